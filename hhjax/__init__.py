@@ -1,0 +1,97 @@
+"""Bayesian inference of household transmission from outbreak line lists, on JAX."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hhjax._errors import FitWarning, InputError
+from hhjax._version import __version__
+
+if TYPE_CHECKING:
+    from hhjax import distributions, kernels, plots
+    from hhjax._data.linelist import LineList
+    from hhjax._data.read import read_linelist
+    from hhjax._inference.batch import fit_many
+    from hhjax._inference.compare import compare
+    from hhjax._inference.fit import fit
+    from hhjax._inference.forecast import forecast
+    from hhjax._inference.mode import find_map
+    from hhjax._inference.plan import plan_study
+    from hhjax._inference.store import load, save
+    from hhjax._inference.summary import summary
+    from hhjax._likelihood.api import (
+        bpa_log_likelihood,
+        corrected_log_likelihood,
+        within_log_likelihood,
+    )
+    from hhjax._models.parameters import SEIR, SIR
+    from hhjax._models.thresholds import growth_rate, r_star
+    from hhjax._report.page import write_report
+    from hhjax._simulation.simulate import simulate
+    from hhjax.distributions import observe
+
+# Names load on first use, so that reading a file does not wait for JAX, numpyro and ArviZ.
+_HOMES = {
+    "LineList": "_data.linelist",
+    "read_linelist": "_data.read",
+    "SIR": "_models.parameters",
+    "SEIR": "_models.parameters",
+    "growth_rate": "_models.thresholds",
+    "r_star": "_models.thresholds",
+    "bpa_log_likelihood": "_likelihood.api",
+    "corrected_log_likelihood": "_likelihood.api",
+    "within_log_likelihood": "_likelihood.api",
+    "simulate": "_simulation.simulate",
+    "observe": "distributions",
+    "compare": "_inference.compare",
+    "find_map": "_inference.mode",
+    "fit": "_inference.fit",
+    "fit_many": "_inference.batch",
+    "forecast": "_inference.forecast",
+    "load": "_inference.store",
+    "plan_study": "_inference.plan",
+    "save": "_inference.store",
+    "summary": "_inference.summary",
+    "write_report": "_report.page",
+}
+
+__all__ = [
+    "SEIR",
+    "SIR",
+    "FitWarning",
+    "InputError",
+    "LineList",
+    "__version__",
+    "bpa_log_likelihood",
+    "compare",
+    "corrected_log_likelihood",
+    "distributions",
+    "find_map",
+    "fit",
+    "fit_many",
+    "forecast",
+    "growth_rate",
+    "kernels",
+    "load",
+    "observe",
+    "plan_study",
+    "plots",
+    "r_star",
+    "read_linelist",
+    "save",
+    "simulate",
+    "summary",
+    "within_log_likelihood",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"hhjax.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"hhjax.{name}")
+    raise AttributeError(f"module 'hhjax' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Read and check a line list, once, on the host."""

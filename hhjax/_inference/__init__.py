@@ -1,0 +1,1 @@
+"""Priors, samplers, diagnostics and results."""

@@ -1,0 +1,1 @@
+"""Parameters, the household Markov chain, and what follows from them alone."""

@@ -1,0 +1,1 @@
+"""Exact simulation, person by person."""
