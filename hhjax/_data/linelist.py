@@ -1,16 +1,25 @@
 """The checked line list that every other layer reads."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
-from typing import Literal
+from datetime import date, datetime, timedelta
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from hhjax._data.wording import count
+from hhjax._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Design = Literal["complete", "sampled"]
 
+_PER_HOUSEHOLD = ("size", "last_day", "undated", "unknown")
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class LineList:
     """Who fell ill, on which day, in which household. Made by `read_linelist` and `simulate`.
 
@@ -36,6 +45,61 @@ class LineList:
     census: Mapping[int, int] | None = None  # households by size, if uninfected ones were listed
     notes: tuple[str, ...] = ()  # every choice made in reading, in plain words
 
+    def __post_init__(self) -> None:
+        fault = _fault(self)
+        if fault:
+            raise InputError(f"Not a valid line list: {fault}.")
+
+    def __repr__(self) -> str:
+        days = ("" if self.design == "complete" else "up to ") + count(self.days, "day")
+        households, cases = count(len(self.size), "household"), count(len(self.case_day), "case")
+        return f"<LineList: {self.design} design, {households}, {cases}, {days}>"
+
+    @classmethod
+    def from_counts(cls, vectors: Iterable[ArrayLike], size: ArrayLike) -> "LineList":
+        """Build a complete design from the paper's w vectors.
+
+        Each vector holds one household's cumulative cases, from the day of its first onset to the
+        last day of observation. `size` is one size for all, or one for each vector.
+        """
+        try:
+            counts = [np.asarray(vector, dtype=float) for vector in vectors]
+            sizes = np.broadcast_to(np.asarray(size, dtype=float), len(counts))
+        except (TypeError, ValueError):
+            raise InputError(
+                "Give a list of vectors of counts, and one size for all or one for each vector."
+            ) from None
+        if not counts:
+            raise InputError("There are no vectors: give one for each infected household.")
+        for number, (w, members) in enumerate(zip(counts, sizes, strict=True), start=1):
+            if not (members >= 1 and members.is_integer()):
+                raise InputError(f"Household {number}: {members:g} is not a household size.")
+            if (
+                w.ndim != 1
+                or not w.size
+                or w[0] < 1
+                or (w != w.round()).any()
+                or (w > members).any()
+            ):
+                raise InputError(
+                    f"Household {number}: its vector must hold whole numbers of cases from 1 to "
+                    f"its size, {members:g}, and begin on the day of its first onset."
+                )
+            if (np.diff(w) < 0).any():
+                raise InputError(f"Household {number}: its counts fall. Give cumulative counts.")
+        days = max(map(len, counts))
+        onsets = [
+            np.repeat(np.arange(days - len(w), days) + 1, np.diff(w, prepend=0).astype(int))
+            for w in counts
+        ]
+        return assemble(
+            design="complete",
+            size=sizes,
+            last_day=days,
+            case_household=np.repeat(np.arange(len(counts)), [len(each) for each in onsets]),
+            case_day=np.concatenate(onsets),
+        )
+
     @property
     def days(self) -> int:
         """The last day observed (the paper's T)."""
@@ -52,3 +116,151 @@ class LineList:
     def new_households(self) -> np.ndarray:
         """Households with their first onset on each day (the paper's H_t)."""
         return np.bincount(self.first_day - 1, minlength=self.days)
+
+    def day_number(self, when: date | str | int) -> int:
+        """The day, counted from 1, of a date, of ISO text, or of one of the source's day numbers."""
+        if self.design == "sampled":
+            raise InputError(
+                f"{when} has no place in a sampled design, where each household has its own clock."
+            )
+        moment = _date_or_number(when)
+        if isinstance(self.start, date):
+            if not isinstance(moment, date):
+                raise InputError(f"The data have dates, so give one like {self.start}, not {when}.")
+            day = (moment - self.start).days + 1
+        else:
+            if not isinstance(moment, int):
+                raise InputError(f"The data have day numbers, so give a whole number, not {when}.")
+            day = moment - self.start + 1
+        if not 1 <= day <= self.days:
+            labels = self.day_labels()
+            raise InputError(f"{when} is outside the days observed, {labels[0]} to {labels[-1]}.")
+        return day
+
+    def day_labels(self) -> list[date] | list[int]:
+        """What the source calls each day from the first to the last: dates or day numbers."""
+        if isinstance(self.start, date):
+            return [self.start + timedelta(day) for day in range(self.days)]
+        return list(range(self.start, self.start + self.days))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A table that `read_linelist` reads back to the same data.
+
+        It has a row per case where that says everything, and otherwise a row per person. Its
+        `attrs` carry the options that read it, which a CSV file does not keep.
+        """
+        from hhjax._data.write import to_frame
+
+        return to_frame(self)
+
+
+def assemble(
+    *,
+    design: Design,
+    size: ArrayLike,
+    last_day: ArrayLike,
+    case_household: ArrayLike,
+    case_day: ArrayLike,
+    household: Sequence[str] | np.ndarray | None = None,
+    undated: ArrayLike = 0,
+    unknown: ArrayLike = 0,
+    covariates: Mapping[str, ArrayLike] | None = None,
+    start: date | int = 1,
+    **others: Any,
+) -> LineList:
+    """Sort raw arrays into a `LineList`, leaving out the households that have no case.
+
+    Days may have any origin, and `start` is what the source calls day 1 of the days given.
+    `last_day`, `undated` and `unknown` may be scalars. Ids default to "1", "2", ... in the order
+    given. `others` are the remaining fields of `LineList`.
+    """
+    sizes = np.asarray(size).astype(np.int64)
+    owner, day = np.asarray(case_household, np.int64), np.asarray(case_day, np.int64)
+    if not day.size:
+        raise InputError("There are no cases, so there is nothing to analyse.")
+    first = np.full(len(sizes), day.max())
+    np.minimum.at(first, owner, day)
+    kept = np.flatnonzero(np.bincount(owner, minlength=len(sizes)))
+    ids = (kept + 1).astype(str) if household is None else np.asarray(household)[kept].astype(str)
+    shift = first - 1 if design == "sampled" else np.full(len(sizes), day.min() - 1)
+    # Shorter ids first, so that "9" comes before "10".
+    order = np.lexsort((ids, np.strings.str_len(ids), (first - shift)[kept]))
+    kept = kept[order]
+    place = np.zeros(len(sizes), np.int64)
+    place[kept] = np.arange(len(kept))
+    owner, day = place[owner], day - shift[owner]
+    cases = np.lexsort((owner, day))
+
+    def take(values: ArrayLike, dtype: type = np.int64) -> np.ndarray:
+        return np.broadcast_to(np.asarray(values), sizes.shape)[kept].astype(dtype)
+
+    if design == "sampled":
+        start = 1
+    elif isinstance(start, date):
+        start += timedelta(int(shift[0]))
+    else:
+        start = int(start + shift[0])
+    return LineList(
+        design=design,
+        household=ids[order],
+        size=sizes[kept],
+        last_day=take(last_day) - shift[kept],
+        case_household=owner[cases],
+        case_day=day[cases],
+        undated=take(undated),
+        unknown=take(unknown),
+        covariates={name: take(values, float) for name, values in (covariates or {}).items()},
+        start=start,
+        **others,
+    )
+
+
+def _date_or_number(when: object) -> date | int | None:
+    if isinstance(when, date) and when == when:  # pandas' NaT is a date that equals nothing
+        return when.date() if isinstance(when, datetime) else when
+    text = str(when).strip()
+    try:
+        return int(text.removesuffix(".0"))
+    except ValueError:
+        try:
+            return date.fromisoformat(text.replace("T", " ").partition(" ")[0])
+        except ValueError:
+            return None
+
+
+def _fault(data: LineList) -> str | None:
+    """The first promise of `LineList` that these arrays break."""
+    if data.design not in ("complete", "sampled"):
+        return f"the design is {data.design!r}, not 'complete' or 'sampled'"
+    households, cases = len(data.household), len(data.case_day)
+    lengths = dict.fromkeys(_PER_HOUSEHOLD, households) | {
+        "case_household": cases,
+        "case_day": cases,
+    }
+    for name, length in lengths.items():
+        values = np.asarray(getattr(data, name))
+        if values.shape != (length,) or values.dtype.kind not in "iu" or (values < 0).any():
+            return f"`{name}` must hold {length} whole numbers, none negative"
+    for name, values in data.covariates.items():
+        if np.shape(values) != (households,) or not np.isfinite(values).all():
+            return f"covariate {name!r} must hold a finite number for each household"
+    owner, day = np.asarray(data.case_household), np.asarray(data.case_day)
+    onsets = np.bincount(owner, minlength=households)
+    if not cases or len(onsets) > households or not onsets.all():
+        return "every household needs a case, and every case a household"
+    if (onsets + data.undated + data.unknown > data.size).any():
+        return "a household has more cases and members of unknown status than members"
+    if (day < 1).any() or (day > data.last_day[owner]).any():
+        return "an onset lies outside the days observed"
+    if (np.diff(day.astype(np.int64) * households + owner) < 0).any():
+        return "cases must be sorted by day, then household"
+    first = data.first_day
+    if first[0] != 1 or (np.diff(first) < 0).any():
+        return "households must be in order of first onset, from day 1"
+    if data.design == "sampled":
+        return "each sampled household starts on its own day 1" if first[-1] != 1 else None
+    if (data.last_day != data.days).any():
+        return "the households of a complete design share one last day"
+    if np.any(data.undated) or np.any(data.unknown):
+        return "a complete design has no undated infections or members of unknown status"
+    return "`late_start` must not be negative" if data.late_start < 0 else None

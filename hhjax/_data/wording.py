@@ -1,0 +1,74 @@
+"""How the reader words its messages, and gathers all of a file's problems into one error."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hhjax._errors import InputError
+
+SHOWN = 5  # examples of each kind of problem; the rest are counted
+
+
+def count(number: int | np.integer, noun: str, plural: str | None = None) -> str:
+    """Such as "1 case" or "1,200 cases"."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def option(name: str, value: object) -> str:
+    """An option as it is typed in Python and on the command line."""
+    in_python = value if isinstance(value, str) and value.isupper() else repr(value)
+    return f"{name}={in_python} (--{name.replace('_', '-')} {value})"
+
+
+def column_option(role: str, header: str = "HEADER") -> str:
+    """The option that names a column, as it is typed in Python and on the command line."""
+    return f"columns={{{role!r}: {header!r}}} (--columns {role}={header})"
+
+
+def quote(text: object) -> str:
+    """A cell in a message: short, and with no control characters."""
+    text = str(text)
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def some(texts: Sequence[object] | np.ndarray, limit: int = SHOWN) -> str:
+    """The first few of a list, quoted."""
+    rest = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
+    return ", ".join(map(quote, texts[:limit])) + rest
+
+
+class Findings:
+    """The problems that stop a file being read, and the notes on choices made in reading it."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.problems: list[str] = []
+        self.notes: list[str] = []
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def problem(self, text: str) -> None:
+        self.problems.append(text)
+
+    def each(self, where: np.ndarray, text: str, example: Callable[[int], str]) -> None:
+        """Record one kind of problem, if the mask `where` finds any, with its first examples."""
+        found = np.flatnonzero(where)
+        if found.size:
+            lines = [example(int(index)) for index in found[:SHOWN]]
+            if found.size > SHOWN:
+                lines.append(f"and {found.size - SHOWN:,} more")
+            self.problem("\n    ".join([text, *lines]))
+
+    def error(self, *last: str) -> InputError:
+        """Every problem so far, and those given, as one error."""
+        problems = [*self.problems, *last]
+        if len(problems) == 1:
+            return InputError(f"Cannot read {self.source}. {problems[0]}")
+        heading = f"Cannot read {self.source}: it has {len(problems)} problems."
+        return InputError("\n- ".join([heading, *problems]))
+
+    def stop_if_any(self) -> None:
+        if self.problems:
+            raise self.error()

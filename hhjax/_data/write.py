@@ -1,0 +1,98 @@
+"""Line lists as tables, and tables as CSV files in which text stays text."""
+
+import re
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hhjax._data.linelist import LineList
+
+# Text that already starts with apostrophes gains one too, so that `unescape` is an exact inverse.
+_FORMULA = re.compile(r"['\s]*[=+\-@]|'*[\t\r]")
+_NEGATIVE = re.compile(r"-\d+(\.\d+)?([eE][+-]?\d+)?")
+_STATUSES = np.array(["infected_no_onset", "uninfected", "unknown"])
+
+
+def escape(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    if isinstance(cell, str) and _FORMULA.match(cell) and not _NEGATIVE.fullmatch(cell):
+        return "'" + cell
+    return cell
+
+
+def unescape(text: str) -> str:
+    """The text that `escape` was given."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def write_csv(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
+    """Write `frame` in UTF-8, without its index. `hhjax._files.atomic` makes the write atomic."""
+    safe = frame.rename(columns=escape)
+    for place, dtype in enumerate(frame.dtypes):
+        if dtype.kind not in "biufM":
+            cells = [escape(cell) for cell in frame.iloc[:, place]]
+            safe.isetitem(place, pd.Series(cells, index=frame.index, dtype=object))
+    safe.to_csv(path, index=False, encoding="utf-8", lineterminator="\n", compression=None)
+
+
+def to_frame(data: LineList) -> pd.DataFrame:
+    """See `LineList.to_frame`."""
+    ids, size = np.asarray(data.household, dtype=str), np.asarray(data.size)
+    owner, status = data.case_household, None
+    if data.tested or data.unknown.any() or data.census is not None:
+        ids, size, owner, status = _everyone(data)
+    # Uninfected households have no last day or covariates of their own.
+    infected = owner < len(data.size)
+    source = np.where(infected, owner, 0)
+
+    labels = pd.Series(data.day_labels(), dtype="Int64" if isinstance(data.start, int) else object)
+    onset = np.pad(data.case_day - 1, (0, len(owner) - len(data.case_day)), constant_values=-1)
+    table = {
+        "household": ids[owner],
+        "household_size": size[owner],
+        "onset": labels.array.take(onset, allow_fill=True),
+    }
+    if status is not None:
+        table["status"] = status
+    if data.design == "sampled" or data.days > data.case_day.max():
+        table["follow_up_end"] = labels.array.take(data.last_day[source] - 1)
+    for name, values in data.covariates.items():
+        table[name] = np.where(infected, np.asarray(values)[source], np.nan)
+    frame = pd.DataFrame(table)
+    if status is None and isinstance(data.start, int):
+        frame = frame.astype({"onset": np.int64})
+    else:
+        frame = frame.iloc[np.argsort(owner, kind="stable")] if status is not None else frame
+    frame = frame.reset_index(drop=True)
+    frame.attrs["hhjax"] = {
+        "design": data.design,
+        "late_start": int(data.late_start),
+        "numeric_covariates": list(data.covariates),
+        "undated": None if data.tested or status is None else "ignore",
+    }
+    return frame
+
+
+def _everyone(data: LineList) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Ids and sizes of all households, and each person's household and status, cases first."""
+    sizes = sorted(data.census or {})
+    spared = [(data.census or {})[size] - np.count_nonzero(data.size == size) for size in sizes]
+    extra = np.repeat(np.array(sizes, np.int64), np.array(spared, np.int64))
+    prefix = "uninfected "
+    while any(str(name).startswith(prefix) for name in data.household):
+        prefix += "_"
+    names = [*map(str, data.household), *(f"{prefix}{k + 1}" for k in range(len(extra)))]
+    size = np.concatenate([data.size, extra])
+    undated, unknown = np.pad(data.undated, (0, len(extra))), np.pad(data.unknown, (0, len(extra)))
+    well = size - undated - unknown - np.bincount(data.case_household, minlength=len(size))
+    members = np.concatenate([undated, well, unknown])
+    owner = np.repeat(np.tile(np.arange(len(size)), 3), members)
+    status = np.repeat(np.repeat(_STATUSES, len(size)), members)
+    return (
+        np.array(names),
+        size,
+        np.concatenate([data.case_household, owner]),
+        np.concatenate([np.full(len(data.case_day), "case"), status]),
+    )
