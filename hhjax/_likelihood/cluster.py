@@ -1,0 +1,73 @@
+"""The households that one newly seen household founds before its first day is out (G + 1)."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hhjax._likelihood.autodiff import by_forward_mode
+from hhjax._likelihood.operators import MAX_RATE
+from hhjax._models.households import Households
+from hhjax._models.parameters import Model
+
+
+def toeplitz(series: jax.Array, size: int) -> jax.Array:
+    """The matrix that multiplies a power series by `series`, both cut to `size` terms."""
+    shift = np.arange(size)[None, :] - np.arange(size)[:, None]
+    inside = (shift >= 0) & (shift < len(series))
+    return jnp.where(inside, series[np.where(inside, shift, 0)], 0)
+
+
+def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
+    """P(G = k) for k below `terms`, for a first onset at a uniform time and a scalar alpha.
+
+    Let g_k(t, z) generate the first onsets, over all generations, within time t of a household
+    being in state k, and let e do so for a household just infected. Then
+    dg/dt = Q g + alpha I g (e - 1), which is integrated here as a power series in z. Cutting the
+    series leaves the terms that remain exact.
+    """
+    stages = model.latent_stages
+
+    @by_forward_mode
+    def run(model: Model, households: Households) -> jax.Array:
+        rates = households.rates(model)
+        outside = model.alpha * households.infectious
+        leaving = rates.sum(1) + outside
+        progress = stages * model.sigma if stages else 0.0
+        mix = jnp.zeros_like(leaving).at[households.start[:, 0]].add(households.share)
+
+        def slope(y: tuple) -> tuple:
+            g, latent, _ = y
+            fresh = mix @ g
+            # A household's first onset counts one, after its first case passes each latent stage.
+            passing = jnp.concatenate([latent, jnp.pad(fresh[:-1], (1, 0))[None]])
+            change = outside[:, None] * (g @ toeplitz(passing[0], terms)) - leaving[:, None] * g
+            for slot in range(rates.shape[1]):
+                change += rates[:, slot, None] * g[households.to[:, slot]]
+            return change, progress * (passing[1:] - latent), fresh
+
+        # Steps for accuracy at the usual rates and in the last terms, and for stability in the
+        # busiest state. The count is not rounded, and the last step is short, so that the result
+        # has no jumps.
+        usual = model.alpha + model.gamma * model.infectious_stages + progress
+        usual += (households.pair_rate(model) * (households.size - 1)) @ households.share
+        steps = jax.lax.stop_gradient(
+            jnp.maximum(terms / 4 + 4 * usual, 0.6 * jnp.maximum(leaving.max(), progress))
+        )
+        feasible = steps < MAX_RATE
+        offset, weight = jnp.array([0.5, 0.5, 1, 0]), jnp.array([1, 2, 2, 1]) / 6
+
+        # One Runge-Kutta stage a pass, which keeps the compiled graph a quarter of the size.
+        def stage(n: jax.Array, carry: tuple) -> tuple:
+            base, trial, total = carry
+            h = jnp.minimum(1, steps - n // 4) / steps
+            k = slope(trial)
+            total = jax.tree.map(lambda y, k: y + h * weight[n % 4] * k, total, k)
+            base = jax.tree.map(lambda y, new: jnp.where(n % 4 == 3, new, y), base, total)
+            return base, jax.tree.map(lambda y, k: y + h * offset[n % 4] * k, base, k), total
+
+        one = jnp.zeros(terms, leaving.dtype).at[0].set(1)
+        y = jnp.tile(one, (len(leaving), 1)), jnp.tile(one, (stages, 1)), jnp.zeros_like(one)
+        passes = 4 * jnp.where(feasible, jnp.ceil(steps), 0).astype(int)
+        return jnp.where(feasible, jax.lax.fori_loop(0, passes, stage, (y, y, y))[0][2], jnp.nan)
+
+    return run(model.replace(imports=None), households)

@@ -1,0 +1,98 @@
+"""The likelihood, put together from its parts. A pure function of a model and packed data."""
+
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from hhjax._likelihood import between, filter
+from hhjax._likelihood.autodiff import safe_log
+from hhjax._likelihood.cluster import cluster_pmf
+from hhjax._likelihood.operators import day_entries
+from hhjax._likelihood.pack import Lanes, Packed
+from hhjax._models.parameters import Model
+from hhjax._models.thresholds import malthusian
+
+Method = Literal["within", "bpa", "corrected"]
+
+
+class Parts(NamedTuple):
+    within: jax.Array  # [histories] log L_w of one household with each history
+    states: tuple[jax.Array, ...]  # the filtered states of each group of lanes
+    between: jax.Array | None = None  # [days] the terms of log L_b
+    force: jax.Array | None = None  # [days] E[Lambda_t | household data]
+    covariance: jax.Array | None = None  # [days, days] of Lambda_t, when corrected
+    latent: jax.Array | None = None  # [days, stages] households infected but not yet seen
+    clusters: jax.Array | None = None  # [periods, terms] P(G = k)
+
+    def total(self, packed: Packed) -> jax.Array:
+        within = packed.weight @ self.within
+        return within if self.between is None else within + self.between.sum()
+
+
+def _infectious_time(
+    table: jax.Array, lanes: Lanes, filtered: filter.Filtered, days: int, stages: int
+) -> tuple[jax.Array, jax.Array | None]:
+    """By day, the mean of infectious time [days, stages + 1], and if in `table` its covariance."""
+    smoothed = filter.smooth(table[0], lanes.step, filtered)
+    moments = jnp.stack([filter.expectation(t, lanes.step, smoothed) for t in table[1:]], axis=-1)
+
+    def by_day(values: jax.Array) -> jax.Array:
+        rows = (values * lanes.weight[..., None]).reshape(lanes.day.size, -1)
+        return jax.ops.segment_sum(rows, lanes.day.ravel(), days)
+
+    time = moments[..., : stages + 1]
+    # The first onsets that a household causes on its own first day belong to G.
+    mean = by_day(time.at[..., -1].multiply(lanes.later))
+    if len(table) == stages + 2:
+        return mean, None
+    variance = (moments[..., -1] - time.sum(-1) ** 2) * lanes.later
+    lagged = filter.lagged_covariance(
+        table[0], table[1:-1].sum(0), lanes.step, smoothed, lanes.later
+    )
+    by_lag = jnp.concatenate([by_day(variance[..., None]), by_day(lagged)], axis=1)
+    t = jnp.arange(days)
+    lag = jnp.abs(t[:, None] - t[None, :])
+    return mean, by_lag.at[jnp.maximum(t[:, None], t[None, :]), lag].get(mode="fill", fill_value=0)
+
+
+def likelihood_parts(model: Model, packed: Packed, method: Method) -> Parts:
+    households, calendar = packed.households, packed.calendar
+    growth = jnp.zeros(1)
+    if method == "corrected":
+        growth = jnp.append(growth, malthusian(model, households))
+    elif method == "bpa":
+        growth = jnp.zeros(1 + jnp.size(model.alpha))
+    moments = ("within", "bpa", "corrected").index(method)
+    entries = day_entries(model, households, packed.entries, growth, moments).T
+    tables = [entries[:, lanes.blocks] for lanes in packed.lanes]
+    groups = [
+        (table, lanes, filter.forward(table[0], lanes.step))
+        for table, lanes in zip(tables, packed.lanes, strict=True)
+    ]
+    within = sum(
+        jax.ops.segment_sum(safe_log(f.chance).ravel(), lanes.history.ravel(), len(packed.weight))
+        for _, lanes, f in groups
+    )
+    parts = Parts(jnp.asarray(within), tuple(filtered.state for *_, filtered in groups))
+    if method == "within" or calendar is None:
+        return parts
+
+    alphas = jnp.atleast_1d(jnp.asarray(model.alpha, entries.dtype))
+    alpha = alphas[calendar.period]
+    times = [_infectious_time(*group, len(alpha), model.latent_stages) for group in groups]
+    time, spread = jax.tree.map(lambda *values: sum(values), *times)
+    force, latent = between.first_onsets(model, alpha[:, None] * time)
+    if model.imports is not None:
+        force += model.imports
+    clusters = jax.lax.map(
+        lambda alpha: cluster_pmf(model.replace(alpha=alpha), households, calendar.terms), alphas
+    )
+    if spread is None:
+        covariance, terms = None, between.fixed_force(calendar, clusters, force)
+    else:
+        covariance = between.force_covariance(model, alpha, spread)
+        terms = between.uncertain_force(calendar, clusters, force, covariance)
+    return parts._replace(
+        between=terms, force=force, covariance=covariance, latent=latent, clusters=clusters
+    )

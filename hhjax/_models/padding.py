@@ -1,0 +1,33 @@
+"""Rounding array sizes up to a few values, so that similar data share compiled programs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+
+class Padding:
+    """Chooses each named size, never below its floor, and remembers what it chose."""
+
+    def __init__(self, floors: Mapping[str, int] | None = None) -> None:
+        self.floors = floors or {}
+        self.chosen: dict[str, int] = {}
+
+    def exactly(self, name: str, needed: int) -> int:
+        self.chosen[name] = max(int(needed), self.floors.get(name, 0))
+        return self.chosen[name]
+
+    def coarse(self, name: str, needed: int, least: int = 1) -> int:
+        """A power of two, for sizes that cost little."""
+        return self.exactly(name, 1 << (max(int(needed), least) - 1).bit_length())
+
+    def fine(self, name: str, needed: int, least: int = 1) -> int:
+        """A power of two or three quarters of one, for sizes that set the running time."""
+        needed = max(int(needed), least)
+        power = 1 << (needed - 1).bit_length()
+        return self.exactly(name, power * 3 // 4 if needed <= power * 3 // 4 else power)
+
+
+def pad(array: np.ndarray, *shape: int, value: float = 0) -> np.ndarray:
+    """Extend the leading axes of `array` to `shape`."""
+    extra = [(0, new - old) for new, old in zip(shape, array.shape, strict=False)]
+    return np.pad(array, extra + [(0, 0)] * (array.ndim - len(shape)), constant_values=value)
