@@ -1,0 +1,161 @@
+"""What the kernels sample: a line list, its population and a prior, packed as padded arrays."""
+
+from collections import Counter
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from hhjax._data.linelist import LineList
+from hhjax._errors import InputError
+from hhjax.kernels._prior import RatePrior, rate_prior
+
+
+class Target(NamedTuple):
+    """Arrays run over slots: the cases in line-list order, then at least one of padding.
+
+    Padding is infected and recovers at T, so it is never infectious. Tables point to the last
+    slot where there is nobody.
+    """
+
+    prior: RatePrior
+    cases: Array
+    households: Array  # infected ones (the paper's M)
+    end: Array  # T
+    share: Array  # one over the number of people; 0 in the infinite limit
+    seed_unknown: Array  # whether several households have a case on day 1
+    day: Array  # [slots]
+    household: Array  # [slots]; -1 for padding
+    rank: Array  # [slots] earlier cases in the household
+    spared: Array  # [slots] housemates not yet infected just after this case
+    pair: Array  # [slots] 1 / (N - 1), or 0 for someone who lives alone
+    weight: Array  # [slots] this case meets each outsider at rate alpha * share * weight
+    earlier: Array  # [width - 1, slots] the household's earlier cases, nearest first
+    later: Array  # [width - 1, slots] its later cases, nearest first
+    first_case: Array  # [slots] of each household
+    cases_by: Array  # [padded days] cases up to the end of day 0, 1, ...
+
+    @property
+    def slots(self) -> int:
+        return self.day.shape[-1]
+
+
+def make_target(
+    data: LineList,
+    *,
+    census: Mapping[int, int] | None = None,
+    prior: Mapping[str, Any] | None = None,
+) -> Target:
+    """Pack the exact SIR posterior for `tree` and `paper`.
+
+    The result is a pytree whose fields are private. Outbreaks of about the same size get the same
+    shapes, so a jitted function that takes it as an argument is compiled once for all of them.
+
+    Args:
+        data: a line list of complete design.
+        census: households by size in the whole population, the infected ones included, such as
+            `{3: 50_000}` or `data.census`. None is the infinite limit.
+        prior: a numpyro distribution or a fixed value for `alpha`, for `beta` or
+            `beta_over_gamma`, and for `gamma` or `infectious_period`. None is the paper's prior.
+    """
+    if not jax.config.jax_enable_x64:
+        raise InputError(
+            "The exact kernels need float64, or event times would tie. First call "
+            'jax.config.update("jax_enable_x64", True).'
+        )
+    _check_data(data)
+    share = 0.0 if census is None else 1 / _people(data, census)
+    house, cases = data.case_household, len(data.case_day)
+    slots = _padded_cases(cases + 1)
+    counts = np.bincount(house, minlength=len(data.size))
+    by_house = np.argsort(house, kind="stable")
+    starts = np.cumsum(counts) - counts
+    place = np.argsort(by_house)
+    rank = place - starts[house]
+    size = data.size[house]
+    steps = np.arange(1, _grown(3, 2, counts.max()))[:, None]
+
+    def pad(values: np.ndarray, fill: float, dtype: type = np.int32) -> np.ndarray:
+        padded: np.ndarray = np.full((*values.shape[:-1], slots), fill, dtype)
+        padded[..., : values.shape[-1]] = values
+        return padded
+
+    def housemates(offset: np.ndarray) -> np.ndarray:
+        exists = (rank + offset >= 0) & (rank + offset < counts[house])
+        return pad(np.where(exists, by_house[(place + offset) % cases], slots - 1), slots - 1)
+
+    days = np.arange(_grown(64, 4, data.days + 1))
+    arrays = {
+        "cases": np.int32(cases),
+        "households": np.int32(len(counts)),
+        "end": np.float64(data.days),
+        "share": np.float64(share),
+        "seed_unknown": np.bool_(data.new_households[0] > 1),
+        "day": pad(data.case_day, data.days),
+        "household": pad(house, -1),
+        "rank": pad(rank, 0),
+        "spared": pad(size - rank - 1, 0, float),
+        "pair": pad((size > 1) / np.maximum(size - 1, 1), 0, float),
+        "weight": pad(1 / (1 - share * size), 0, float),
+        "earlier": housemates(-steps),
+        "later": housemates(steps),
+        "first_case": pad(by_house[starts], slots - 1),
+        "cases_by": np.searchsorted(data.case_day, days, side="right").astype(np.int32),
+    }
+    return Target(prior=rate_prior(prior), **jax.device_put(arrays))
+
+
+def _grown(size: int, factor: int, needed: int) -> int:
+    while size < needed:
+        size *= factor
+    return size
+
+
+def _padded_cases(needed: int) -> int:
+    """32, 128, 256, 384, 512, 768, ...: coarse where compiling costs more than running."""
+    if needed <= 128:
+        return _grown(32, 4, needed)
+    return min(_grown(256, 2, needed), _grown(384, 2, needed))
+
+
+def _check_data(data: LineList) -> None:
+    if not isinstance(data, LineList):
+        raise InputError(f"The data are a {type(data).__name__}; read them with read_linelist.")
+    if data.design != "complete":
+        raise InputError(
+            "The exact method needs a complete design, with every infected household on one "
+            "calendar. Fit a sampled design with the default method."
+        )
+    if data.late_start:
+        raise InputError(
+            "The exact method traces every case back to one seed, so it cannot allow for a late "
+            'start. Use method="corrected".'
+        )
+    if not len(data.case_day) or data.case_day[0] != 1:
+        raise InputError("The exact method needs a case on day 1. Start on the first onset's day.")
+
+
+def _people(data: LineList, census: Mapping[int, int]) -> int:
+    """The population's size, once the census is found to hold the infected households."""
+    if not isinstance(census, Mapping):
+        raise InputError(f"census is {census!r}; give households by size, such as {{3: 50000}}.")
+    for size, count in census.items():
+        if not (isinstance(size, Integral) and isinstance(count, Integral)) or (
+            size < 1 or count < 0
+        ):
+            raise InputError(
+                f"The census has {count!r} households of size {size!r}. Give whole numbers, with "
+                "sizes from 1 up and counts from 0 up."
+            )
+    for size, infected in sorted(Counter(data.size.tolist()).items()):
+        if census.get(size, 0) < infected:
+            raise InputError(
+                f"The population has {census.get(size, 0)} households of size {size}, but "
+                f"{infected} are infected. Count the infected households in it too."
+            )
+    if sum(census.values()) < 2:
+        raise InputError("The population is one household, so alpha has no meaning. Give more.")
+    return sum(int(size) * int(count) for size, count in census.items())

@@ -1,0 +1,352 @@
+"""The kernel of Walker, Ross and Black (2017, section 3), which changes one event a step.
+
+A step draws the rates and the seed's time from their conditionals, then tries one of five moves:
+(i) shift an infection, (ii) relabel one as within or between households, (iii) shift a recovery,
+(iv) insert one, (v) remove one. L_DA is updated from the factors kept in the state.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from hhjax._errors import InputError
+from hhjax.kernels import _random, _rates, _start, _sweeps
+from hhjax.kernels._target import Target
+
+if TYPE_CHECKING:
+    from blackjax.base import SamplingAlgorithm
+
+__all__ = ["Info", "State", "as_top_level_api", "build_kernel", "init"]
+
+_PAPER = (0.05, 0.05, 0.3, 0.3, 0.3)
+_SHIFT_INFECTION, _RELABEL, _SHIFT_RECOVERY, _INSERT, _REMOVE = range(5)
+
+
+class State(NamedTuple):
+    """The rates and every event. Arrays over cases are in line-list order, then padding.
+
+    Attributes:
+        position: `alpha`, `beta` and `gamma`.
+        infection: each case's time of infection; day d is the interval (d - 1, d].
+        at_home: whether it was infected within its household.
+        seed: the index of the seed case.
+        recoveries: how many recoveries there are (the paper's |C|).
+        recovery: their times, in no order, followed by copies of the end of observation.
+        recovery_case: for each, some case of the household in which it happens.
+        factors: the parts of L_DA that follow from the rest, kept to save work. Private.
+    """
+
+    position: dict[str, Array]
+    infection: Array
+    at_home: Array
+    seed: Array
+    recoveries: Array
+    recovery: Array
+    recovery_case: Array
+    factors: "_Factors"
+
+
+class Info(NamedTuple):
+    """Which of moves (i) to (v) a step tried. Sum both over steps, and divide for the rates.
+
+    Attributes:
+        proposed: five flags, one of them set.
+        accepted: the same, or none set if the move was rejected.
+    """
+
+    proposed: Array
+    accepted: Array
+
+
+class _Factors(NamedTuple):
+    inside: Array  # [slots] infectious housemates just before each infection
+    outside: Array  # [slots] the summed weight of infectious outsiders then
+    recovering: Array  # [slots] the household's infectives just before each recovery
+    exposure: Array  # [3] what multiplies each rate in the exponent
+
+
+def init(position: Mapping[str, Any], target: Target, rng_key: Array) -> State:
+    """A random valid state. Rates missing from `position` are drawn, and fixed ones are set."""
+    rates, infection, recovery, _ = _start.start(position, target, rng_key)
+    case = jnp.argsort(recovery).astype(jnp.int32)
+    return State(
+        position=_rates.to_position(rates),
+        infection=infection,
+        at_home=target.rank > 0,
+        seed=jnp.int32(0),
+        recoveries=jnp.sum(recovery < target.end, dtype=jnp.int32),
+        recovery=recovery[case],
+        recovery_case=case,
+        factors=_factors(infection, recovery[case], case, target),
+    )
+
+
+def build_kernel(
+    move_probabilities: Sequence[float] = _PAPER,
+) -> Callable[[Array, State, Target], tuple[State, Info]]:
+    """The function `kernel(rng_key, state, target)`, which makes one iteration.
+
+    Args:
+        move_probabilities: of moves (i) to (v), all positive. The default is the paper's.
+    """
+    q = np.asarray(move_probabilities, float)
+    if q.shape != (5,) or not np.all(q > 0) or not np.isclose(q.sum(), 1):
+        raise InputError(
+            f"move_probabilities is {move_probabilities}; give five positive numbers that sum to 1."
+        )
+
+    def kernel(rng_key: Array, state: State, target: Target) -> tuple[State, Info]:
+        seeds = _random.split(_random.from_key(rng_key), 4)
+        at_home = jnp.sum(state.at_home, dtype=float)
+        events = jnp.stack([target.cases - 1 - at_home, at_home, state.recoveries])
+        rates = _rates.to_vector(state.position)
+        rates = _rates.gibbs(seeds[0], rates, events, state.factors.exposure, target.prior)
+        state = _draw_seed_time(seeds[1], rates, state, target)
+        state = lax.cond(
+            target.seed_unknown, lambda: _swap_seed(seeds[2], rates, state, target), lambda: state
+        )
+        state, info = _move(seeds[3], q / q.sum(), rates, state, target)
+        return state._replace(position=_rates.to_position(rates)), info
+
+    return kernel
+
+
+def as_top_level_api(
+    target: Target, move_probabilities: Sequence[float] = _PAPER
+) -> "SamplingAlgorithm":
+    """The kernel as `init(position, rng_key)` and `step(rng_key, state)`, for one target."""
+    from blackjax.base import SamplingAlgorithm
+
+    kernel = build_kernel(move_probabilities)
+
+    def init_fn(position: Any, rng_key: Any) -> Any:
+        return init(position, target, rng_key)
+
+    def step_fn(rng_key: Any, state: Any) -> Any:
+        return kernel(rng_key, state, target)
+
+    return SamplingAlgorithm(init_fn, step_fn)
+
+
+def _factors(infection: Array, recovery: Array, recovery_case: Array, target: Target) -> _Factors:
+    """From scratch, an event at a time. Unused recoveries lie at T and so count for nothing."""
+    times = jnp.concatenate([infection, recovery])
+    cases = jnp.concatenate([jnp.arange(target.slots), recovery_case])
+    signs = jnp.repeat(jnp.array([1.0, -1.0]), target.slots)
+
+    def at_event(event: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+        time, case = event
+        same = target.household[cases] == target.household[case]
+        change = jnp.where(times < time, signs, 0.0)
+        outside = jnp.sum(change * ~same * target.weight[cases])
+        return jnp.sum(change * same), outside, _exposure(time, target.end, case, infection, target)
+
+    inside, outside, exposure = lax.map(at_event, (times, cases))
+    slots = target.slots
+    return _Factors(inside[:slots], outside[:slots], inside[slots:], signs @ exposure)
+
+
+def _exposure(begin: Array, end: Array, case: Array, infection: Array, target: Target) -> Array:
+    """What one more infective in the household of `case` adds to each rate's exposure."""
+    same = target.household == target.household[case]
+    removed = jnp.maximum(end, infection) - jnp.maximum(begin, infection)
+    at_home, elsewhere = _sweeps.sums(removed * same, removed * ~same)
+    time, size = end - begin, target.spared[case] + target.rank[case] + 1
+    between = time - target.share * target.weight[case] * elsewhere
+    return jnp.stack([between, target.pair[case] * (size * time - at_home), time])
+
+
+def _alone(case: Array, target: Target) -> Array:
+    """Exposure per day while `case` is the only one there has been."""
+    return jnp.array([1.0, target.pair[case] > 0, 1.0])
+
+
+def _draw_seed_time(seed: Array, rates: Array, state: State, target: Target) -> State:
+    """theta_0, whose density grows exponentially up to the next event or the end of day 1."""
+    others = jnp.where(jnp.arange(target.slots) == state.seed, 1.0, state.infection)
+    latest = jnp.min(jnp.minimum(others, state.recovery))
+    exposure = _alone(state.seed, target)
+    rate = jnp.sum(rates * exposure)
+    time = latest + jnp.log1p(_random.uniform_at(seed, 0) * jnp.expm1(-rate * latest)) / rate
+    old = state.infection[state.seed]
+    time = jnp.where((time > 0) & (time < latest), time, old)
+    return state._replace(
+        infection=state.infection.at[state.seed].set(time),
+        factors=state.factors._replace(exposure=state.factors.exposure + (old - time) * exposure),
+    )
+
+
+def _swap_seed(seed: Array, rates: Array, state: State, target: Target) -> State:
+    """Not in the paper, which takes the seed's household as known even if day 1 shows several."""
+    first, second, accept = _start.propose_seed(seed, state.infection, rates[1], target)
+    both = jnp.stack([first, second])
+    gap = state.infection[second] - state.infection[first]
+    factors = state.factors._replace(
+        outside=state.factors.outside.at[first].set(target.weight[second]).at[second].set(0.0),
+        exposure=state.factors.exposure + gap * (_alone(second, target) - _alone(first, target)),
+    )
+    infection = state.infection.at[both].set(state.infection[both[::-1]])
+    return _select(accept, state._replace(infection=infection, seed=second, factors=factors), state)
+
+
+def _move(
+    seed: Array, q: np.ndarray, rates: Array, state: State, target: Target
+) -> tuple[State, Info]:
+    """One of the five moves, accepted with its Hastings ratio."""
+    kind, which, where, test = (_random.uniform_at(seed, i) for i in range(4))
+    move = sum((kind > edge).astype(jnp.int32) for edge in np.cumsum(q)[:-1])
+    case = (which * (target.cases - 1)).astype(jnp.int32)
+    case += case >= state.seed
+    proposal, ratio = lax.switch(
+        jnp.minimum(move, _SHIFT_RECOVERY),
+        [
+            lambda: _shift_infection(case, where, rates, state, target),
+            lambda: _relabel(case, rates, state, target),
+            lambda: _change_recovery(move, which, where, q, rates, state, target),
+        ],
+    )
+    accept = (test < ratio) & ((move > _RELABEL) | (target.cases > 1))
+    proposed = jnp.arange(5) == move
+    return _select(accept, proposal, state), Info(proposed, proposed & accept)
+
+
+def _shift_infection(
+    case: Array, where: Array, rates: Array, state: State, target: Target
+) -> tuple[State, Array]:
+    old, new = state.infection[case], target.day[case] - where
+    factors = _shifted(old, new, case, 1.0, state, target)
+    other = jnp.arange(target.slots) != case
+    same = target.household == target.household[case]
+    same_recovery = target.household[state.recovery_case] == target.household[case]
+    recovery_weight = target.weight[state.recovery_case] * ~same_recovery
+    infected, recovered = other & (state.infection < new), state.recovery < new
+
+    def exposed_since(time: Array) -> Array:
+        return jnp.maximum(new, time) - jnp.maximum(old, time)
+
+    # The case stays susceptible for longer, to whoever is infectious between the two times.
+    inside, outside, from_home, from_outside = _sweeps.sums(
+        1.0 * (infected & same) - (recovered & same_recovery),
+        infected * ~same * target.weight - recovered * recovery_weight,
+        exposed_since(state.infection) * (same & other)
+        - exposed_since(state.recovery) * same_recovery,
+        exposed_since(state.infection) * ~same * target.weight
+        - exposed_since(state.recovery) * recovery_weight,
+    )
+    longer = jnp.array([target.share * from_outside, target.pair[case] * from_home, 0.0])
+    # It is never susceptible to itself, so count it as removed throughout.
+    shorter = _exposure(old, new, case, state.infection.at[case].set(0.0), target)
+    factors = factors._replace(
+        inside=factors.inside.at[case].set(inside),
+        outside=factors.outside.at[case].set(outside),
+        exposure=state.factors.exposure + longer - shorter,
+    )
+    proposal = state._replace(infection=state.infection.at[case].set(new), factors=factors)
+    return proposal, _likelihood_ratio(rates, proposal, state, target)
+
+
+def _relabel(case: Array, rates: Array, state: State, target: Target) -> tuple[State, Array]:
+    within = rates[1] * target.pair[case] * state.factors.inside[case]
+    between = rates[0] * target.share * _force(state.factors.outside[case])
+    at_home = state.at_home[case]
+    proposal = state._replace(at_home=state.at_home.at[case].set(~at_home))
+    return proposal, jnp.where(at_home, between / within, within / between)
+
+
+def _change_recovery(
+    move: Array,
+    which: Array,
+    where: Array,
+    q: np.ndarray,
+    rates: Array,
+    state: State,
+    target: Target,
+) -> tuple[State, Array]:
+    """Moves (iii) to (v), which are one move if a recovery that has not happened lies at T."""
+    insert, remove, count = move == _INSERT, move == _REMOVE, state.recoveries
+    event = jnp.where(insert, count, (which * count).astype(jnp.int32))
+    chosen = target.first_case[(which * target.households).astype(jnp.int32)]
+    case = jnp.where(insert, chosen, state.recovery_case[event])
+    same = target.household == target.household[case]
+    span = target.end - jnp.min(jnp.where(same, state.infection, target.end))
+    old, new = state.recovery[event], jnp.where(remove, target.end, target.end - where * span)
+
+    factors = _shifted(old, new, case, -1.0, state, target)
+    earlier = (jnp.arange(target.slots) != event) & (state.recovery < new)
+    earlier &= target.household[state.recovery_case] == target.household[case]
+    infectives = jnp.sum(1.0 * (same & (state.infection < new)) - earlier)
+    proposal = state._replace(
+        recoveries=count + insert - remove,
+        recovery=state.recovery.at[event].set(new),
+        recovery_case=state.recovery_case.at[event].set(case),
+        factors=factors._replace(
+            recovering=factors.recovering.at[event].set(infectives),
+            exposure=factors.exposure + _exposure(old, new, case, state.infection, target),
+        ),
+    )
+    ratio = _likelihood_ratio(rates, proposal, state, target)
+    birth = rates[2] * _insertion_ratio(span, count + insert, q, target)
+    ratio *= jnp.where(insert, birth, jnp.where(remove, 1 / birth, 1.0))
+
+    # Keep the list compact: the last recovery takes the place of a removed one.
+    last = jnp.where(remove, count - 1, event)
+
+    def compact(values: Array) -> Array:
+        return values.at[event].set(values[last]).at[last].set(values[event])
+
+    proposal = proposal._replace(
+        recovery=compact(proposal.recovery),
+        recovery_case=compact(proposal.recovery_case),
+        factors=proposal.factors._replace(recovering=compact(proposal.factors.recovering)),
+    )
+    return proposal, jnp.where(insert | (count > 0), ratio, 0.0)
+
+
+def _insertion_ratio(span: Array, count: Array, q: np.ndarray, target: Target) -> Array:
+    """The proposal ratio of move (iv), where `count` includes the new recovery."""
+    return target.households * span * q[_REMOVE] / (count * q[_INSERT])
+
+
+def _shifted(
+    old: Array, new: Array, case: Array, sign: float, state: State, target: Target
+) -> _Factors:
+    """The other events' factors once an infection (+1) or a recovery (-1) has moved."""
+
+    def change(times: Array) -> Array:
+        return sign * (1.0 * (new < times) - (old < times))
+
+    house, factors = target.household[case], state.factors
+    same = target.household == house
+    same_recovery = target.household[state.recovery_case] == house
+    return factors._replace(
+        inside=factors.inside + change(state.infection) * same,
+        outside=factors.outside + change(state.infection) * ~same * target.weight[case],
+        recovering=factors.recovering + change(state.recovery) * same_recovery,
+    )
+
+
+def _force(total: Array) -> Array:
+    """Every infective weighs at least 1, so less than that is nobody, give or take rounding."""
+    return jnp.where(total > 0.5, total, 0.0)
+
+
+def _likelihood_ratio(rates: Array, proposal: State, state: State, target: Target) -> Array:
+    """Of L_DA, leaving out the factor gamma of an inserted or removed recovery."""
+    slot = jnp.arange(target.slots)
+
+    def events(state: State) -> Array:
+        factors = state.factors
+        infection = _force(jnp.where(state.at_home, factors.inside, factors.outside))
+        infection = jnp.where((slot < target.cases) & (slot != state.seed), infection, 1.0)
+        return infection * jnp.where(state.recovery < target.end, _force(factors.recovering), 1.0)
+
+    exposure = proposal.factors.exposure - state.factors.exposure
+    return jnp.prod(events(proposal) / events(state)) * jnp.exp(-jnp.sum(rates * exposure))
+
+
+def _select(accept: Array, proposal: State, state: State) -> State:
+    return jax.tree.map(lambda new, old: jnp.where(accept, new, old), proposal, state)

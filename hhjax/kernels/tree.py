@@ -1,0 +1,119 @@
+"""The fast exact kernel: whole-array sweeps over who infected whom.
+
+Given the transmission tree nearly everything is conditionally independent, so one step updates
+every infector, infection time and recovery, and the rates, at a cost linear in the cases.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from hhjax.kernels import _random, _rates, _start, _sweeps
+from hhjax.kernels._target import Target
+
+if TYPE_CHECKING:
+    from blackjax.base import SamplingAlgorithm
+
+__all__ = ["Info", "State", "as_top_level_api", "build_kernel", "init"]
+
+# The share of sweeps that draw the rates afresh; the rest over-relax them.
+_FRESH = 0.25
+
+
+class State(NamedTuple):
+    """The rates and one whole epidemic. Arrays hold the cases in line-list order, then padding.
+
+    Attributes:
+        position: `alpha`, `beta` and `gamma`.
+        infection: each case's time of infection; day d is the interval (d - 1, d].
+        recovery: its time of recovery, or the end of observation if it is still infectious.
+        infector: the index of the case that infected it; its own for the seed.
+    """
+
+    position: dict[str, Array]
+    infection: Array
+    recovery: Array
+    infector: Array
+
+
+class Info(NamedTuple):
+    """How much one sweep changed.
+
+    Attributes:
+        infectors: the share of cases with a new infector.
+        infection_times: the share with a new infection time.
+        rates: the share of the three rates with a new value.
+    """
+
+    infectors: Array
+    infection_times: Array
+    rates: Array
+
+
+def init(position: Mapping[str, Any], target: Target, rng_key: Array) -> State:
+    """A random valid state. Rates missing from `position` are drawn, and fixed ones are set."""
+    rates, infection, recovery, infector = _start.start(position, target, rng_key)
+    return State(_rates.to_position(rates), infection, recovery, infector)
+
+
+def build_kernel() -> Callable[[Array, State, Target], tuple[State, Info]]:
+    """The function `kernel(rng_key, state, target)`, which makes one sweep."""
+
+    def kernel(rng_key: Array, state: State, target: Target) -> tuple[State, Info]:
+        seeds = _random.split(_random.from_key(rng_key), 7)
+        rates = _rates.to_vector(state.position)
+        _, infection, recovery, infector = state
+        infection, infector = lax.cond(
+            target.seed_unknown,
+            lambda: _sweeps.swap_seed(seeds[0], rates, infection, infector, target),
+            lambda: (infection, infector),
+        )
+        infector = _sweeps.infectors(seeds[1], rates, infection, recovery, infector, target)
+        wasted = _sweeps.wasted_contacts(seeds[2], rates, infection, recovery, target)
+        infection = _sweeps.infections(
+            seeds[3], rates, infection, recovery, infector, wasted.first, target
+        )
+        last_contact = jnp.maximum(infection, wasted.last).at[infector].max(infection)
+        recovery = _sweeps.recoveries(seeds[4], rates, infection, last_contact, target)
+
+        at_home, recovered, time, pair_time, new_infectors, new_times = _sweeps.sums(
+            _at_home(infector, target),
+            recovery < target.end,
+            recovery - infection,
+            _sweeps.pair_time(infection, recovery, target),
+            infector != state.infector,
+            infection != state.infection,
+        )
+        events = jnp.stack([target.cases - 1 - at_home + wasted.count, at_home, recovered])
+        new_rates = lax.cond(
+            _random.uniform_at(seeds[5], 0) < _FRESH,
+            _rates.gibbs,
+            _rates.reflect,
+            *(seeds[6], rates, events, jnp.stack([time, pair_time, time]), target.prior),
+        )
+        moved = jnp.mean(new_rates != rates, dtype=float)
+        info = Info(new_infectors / target.cases, new_times / target.cases, moved)
+        return State(_rates.to_position(new_rates), infection, recovery, infector), info
+
+    return kernel
+
+
+def as_top_level_api(target: Target) -> "SamplingAlgorithm":
+    """The kernel as `init(position, rng_key)` and `step(rng_key, state)`, for one target."""
+    from blackjax.base import SamplingAlgorithm
+
+    kernel = build_kernel()
+
+    def init_fn(position: Any, rng_key: Any) -> Any:
+        return init(position, target, rng_key)
+
+    def step_fn(rng_key: Any, state: Any) -> Any:
+        return kernel(rng_key, state, target)
+
+    return SamplingAlgorithm(init_fn, step_fn)
+
+
+def _at_home(infector: Array, target: Target) -> Array:
+    return (target.rank > 0) & (target.household[infector] == target.household)
