@@ -118,7 +118,7 @@ class LineList:
         return np.bincount(self.first_day - 1, minlength=self.days)
 
     def day_number(self, when: date | str | int) -> int:
-        """The day, counted from 1, of a date, of ISO text, or of one of the source's day numbers."""
+        """The day, counted from 1, of a date, ISO text, or one of the source's day numbers."""
         if self.design == "sampled":
             raise InputError(
                 f"{when} has no place in a sampled design, where each household has its own clock."

@@ -1,6 +1,7 @@
 """Line lists as tables, and tables as CSV files in which text stays text."""
 
 import re
+from datetime import date
 from os import PathLike
 from typing import Any
 
@@ -47,7 +48,8 @@ def to_frame(data: LineList) -> pd.DataFrame:
     infected = owner < len(data.size)
     source = np.where(infected, owner, 0)
 
-    labels = pd.Series(data.day_labels(), dtype="Int64" if isinstance(data.start, int) else object)
+    dated = isinstance(data.start, date)
+    labels = pd.Series(data.day_labels(), dtype=object if dated else "Int64")
     onset = np.pad(data.case_day - 1, (0, len(owner) - len(data.case_day)), constant_values=-1)
     table = {
         "household": ids[owner],
@@ -61,16 +63,19 @@ def to_frame(data: LineList) -> pd.DataFrame:
     for name, values in data.covariates.items():
         table[name] = np.where(infected, np.asarray(values)[source], np.nan)
     frame = pd.DataFrame(table)
-    if status is None and isinstance(data.start, int):
+    if status is not None:
+        frame = frame.iloc[np.argsort(owner, kind="stable")].reset_index(drop=True)
+    elif not dated:
         frame = frame.astype({"onset": np.int64})
-    else:
-        frame = frame.iloc[np.argsort(owner, kind="stable")] if status is not None else frame
-    frame = frame.reset_index(drop=True)
     frame.attrs["hhjax"] = {
         "design": data.design,
         "late_start": int(data.late_start),
         "numeric_covariates": list(data.covariates),
         "undated": None if data.tested or status is None else "ignore",
+        # These days have been checked, so none is a code or a typing mistake.
+        "date_format": None if dated else "day-number",
+        "missing": "none",
+        "max_gap": data.days,
     }
     return frame
 

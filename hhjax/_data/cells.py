@@ -1,0 +1,100 @@
+"""Cells as text, and the numbers and missing values that the text stands for.
+
+Every source is reduced to text, so that a workbook, a DataFrame and a CSV file share one reading.
+A column keeps each distinct text once, so the cost of parsing does not grow with the rows.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+NOT_AVAILABLE = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n"}
+    | {".", "-", "--", "---", "\u2013", "\u2014"}
+)
+# Missing in a column of days or sizes, but a fair level of a covariate.
+NO_VALUE = frozenset({"none", "nil", "never", "(blank)"})
+NOT_KNOWN = frozenset({"unknown", "unk", "not known", "nk", "missing", "?"})
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_WHOLE = re.compile(r"(-?\d+)[.,]0+")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u202a\u202c"))
+
+
+@dataclass(frozen=True)
+class Column:
+    """Row `i` holds `texts[codes[i]]`."""
+
+    header: str
+    codes: np.ndarray
+    texts: list[str]
+
+    def __getitem__(self, row: int) -> str:
+        return self.texts[self.codes[row]]
+
+    def map(self, meaning: Callable[[str], Any], dtype: type) -> np.ndarray:
+        """What each row means, found once for each distinct text."""
+        return np.fromiter(map(meaning, self.texts), dtype, len(self.texts))[self.codes]
+
+    def rewrite(self, change: Callable[[str], str]) -> "Column":
+        """The column with each text changed, and those that became equal merged."""
+        merged: dict[str, int] = {}
+        codes = self.map(lambda text: merged.setdefault(change(text), len(merged)), np.int32)
+        return Column(self.header, codes, list(merged))
+
+
+def as_text(cell: Any) -> str:
+    """A cell of a workbook or a DataFrame, as it would be typed."""
+    if isinstance(cell, str):
+        return str(cell)
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return ""
+    if isinstance(cell, float | np.floating):
+        return "" if math.isnan(cell) else str(int(cell)) if cell.is_integer() else str(cell)
+    if isinstance(cell, datetime | date):
+        return f"{cell.year:04}-{cell.month:02}-{cell.day:02}"
+    if isinstance(cell, timedelta):
+        return as_text(cell / timedelta(1))
+    return cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)
+
+
+def tidy(text: str) -> str:
+    """Text without the spaces and marks that nobody can see."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).replace("\xa0", " ")
+    return text.replace("\x00", "").replace("\x1a", "").strip()
+
+
+def number(text: str) -> float:
+    """The finite number written, with a decimal point or comma, or else NaN."""
+    text = text.replace("\u2212", "-").removeprefix("'")
+    value = float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def without_decimals(text: str) -> str:
+    """Turn "3.0" into "3", and leave all else, "007" included."""
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
+
+
+class Codes:
+    """The user's own codes for a missing value. The code 999 also matches 999.0."""
+
+    def __init__(self, codes: Iterable[str]) -> None:
+        self.codes = {without_decimals(code).casefold() for code in codes}
+
+    def __contains__(self, text: str) -> bool:
+        return bool(self.codes) and without_decimals(text).casefold() in self.codes
+
+    def blank(self, text: str) -> bool:
+        """Whether a cell of days or sizes holds no value."""
+        word = text.casefold()
+        return word in NOT_AVAILABLE or word in NO_VALUE or word in NOT_KNOWN or text in self

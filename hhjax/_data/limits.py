@@ -1,0 +1,20 @@
+"""The largest input that is read. Past these, a file is refused before it can exhaust memory."""
+
+from hhjax._errors import InputError
+
+ROWS = 5_000_000
+HEADER_ROWS = 100  # how far down the header is looked for
+DAYS = 2_000
+INFECTED_SIZE = 30
+SIZE = 100_000  # of any household
+ID_LENGTH = 100
+LEVELS = 20  # of one covariate
+UNPACKED_BYTES = 1_000_000_000  # of a workbook
+
+
+def check_rows(rows: int, source: str) -> None:
+    if rows > ROWS + HEADER_ROWS:
+        raise InputError(
+            f"Cannot read {source}. It has more than {ROWS:,} rows, which is the limit. "
+            "Keep one outbreak, or only the infected households."
+        )
