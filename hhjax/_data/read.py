@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Literal
@@ -91,8 +92,10 @@ def read_linelist(
         {key: defaults.get(key) if x is None else x for key, x in given.items()}
     )
     findings = Findings(name)
-    table = read_table(opened, options, findings)
-    return build(read_people(table, options, findings), options, findings)
+    with suppress(MemoryError):
+        people = read_people(read_table(opened, options, findings), options, findings)
+        return build(people, options, findings)
+    raise findings.error("There is not enough memory. Keep only the infected households.")
 
 
 def _carried(frame: pd.DataFrame, given: Mapping[str, object]) -> dict:

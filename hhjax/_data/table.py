@@ -8,7 +8,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -99,9 +99,12 @@ def _from_text(file: TextIO, options: Options, findings: Findings) -> Table:
         rows: list[Row] = []
         with suppress(csv.Error):
             rows.extend(_records(top, delimiter, strict=False))
+            # Again a line at a time, as a stray quotation mark in a title swallows the header.
+            for number, line in enumerate(top, start=1):
+                rows.extend(_records([line], delimiter, strict=False, first=number))
         found.append((*_find_header(rows, options), delimiter))
     _, header, delimiter = max(found, key=lambda each: each[0])
-    if header is None:
+    if header is None or not any(re.search(r"\w", line) for line in top):
         raise findings.error(_EMPTY)
     layout = find_layout([_typed(cell) for cell in header[1]], options, findings)
 
@@ -135,6 +138,8 @@ def _records(lines: Iterable[str], delimiter: str, strict: bool, first: int = 1)
 
 def _typed(text: str) -> str:
     """A cell of a text file, without the guards that keep a spreadsheet from changing it."""
+    if text.isascii() and text.isalnum():
+        return text
     text = tidy(text)
     if text.startswith('="') and text.endswith('"') and text.count('"') == 2:
         return text[2:-1]
@@ -144,7 +149,7 @@ def _typed(text: str) -> str:
 def _find_header(rows: Iterable[Row], options: Options) -> tuple[tuple[int, int], Row | None]:
     """The row most like a header, with its score. Of equals, the fullest, then the first."""
     best: tuple[tuple[int, int], Row | None] = ((0, 0), None)
-    for row in islice(rows, limits.HEADER_ROWS):
+    for row in takewhile(lambda row: row[0] <= limits.HEADER_ROWS, rows):
         cells = [tidy(cell) for cell in row[1]]
         score = (likeness(cells, options), sum(map(bool, cells)))
         if score > best[0]:

@@ -3,6 +3,7 @@
 import re
 from datetime import date
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,10 @@ def write_csv(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
         if dtype.kind not in "biufM":
             cells = [escape(cell) for cell in frame.iloc[:, place]]
             safe.isetitem(place, pd.Series(cells, index=frame.index, dtype=object))
-    safe.to_csv(path, index=False, encoding="utf-8", lineterminator="\n", compression=None)
+    text = safe.to_csv(index=False, lineterminator="\n")
+    if "\r" in text:  # a cell is quoted only for the line end in use; bare, this would start a row
+        text = safe.to_csv(index=False, lineterminator="\r\n")
+    Path(path).write_text(text, encoding="utf-8", newline="")
 
 
 def to_frame(data: LineList) -> pd.DataFrame:

@@ -1,0 +1,36 @@
+import json
+
+import pytest
+
+from hhjax import InputError, read_linelist
+from hhjax._data.serial import to_json
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Save text or bytes as a file, and read it."""
+
+    def read(content, **options):
+        path = tmp_path / "cases.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_linelist(path, **options)
+
+    return read
+
+
+@pytest.fixture
+def refusal(read):
+    """The message with which a file is refused."""
+
+    def refusal(content, **options):
+        with pytest.raises(InputError) as caught:
+            read(content, **options)
+        return str(caught.value)
+
+    return refusal
+
+
+@pytest.fixture(scope="session")
+def facts():
+    """Everything in a line list but its notes, in a form that compares with ==."""
+    return lambda data: json.loads(to_json(data)) | {"notes": None}
