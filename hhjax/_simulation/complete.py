@@ -13,10 +13,12 @@ from hhjax._simulation.engine import Batch, World
 from hhjax._simulation.population import Population
 
 DEFAULT_DAYS = 365
-MAX_PEOPLE = 5_000_000  # in the infected households of one outbreak
+MAX_PEOPLE = 3_000_000  # in the infected households of one outbreak
 MAX_CASES = 20_000_000  # in all the line lists of one call
 AT_ONCE = 10_000  # outbreaks
-RAREST = 2_000  # redrawing gives up when fewer than one outbreak in this many is kept
+# Redrawing gives up at so many outbreaks, or people in them, for each outbreak kept.
+MAX_TRIES = 2_000
+MAX_WORK = 20_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +37,9 @@ class Complete:
     def draw(self, rng: np.random.Generator, outbreaks: int) -> list[LineList]:
         """So many line lists, in the order in which they were started."""
         kept: list[LineList] = []
-        tried = cases = 0
+        tried = work = cases = 0
         while len(kept) < outbreaks:
-            if tried > RAREST * (len(kept) + 5):
+            if tried > MAX_TRIES * (len(kept) + 5) or work > MAX_WORK * (len(kept) + 1):
                 raise InputError(
                     f"Only {len(kept):,} of {tried:,} outbreaks had {self.min_households:,} or "
                     "more households seen. Lower min_households or missed_days, or raise the "
@@ -45,8 +47,8 @@ class Complete:
                 )
             wanted = outbreaks - len(kept)
             count = min(max(wanted, wanted * tried // (len(kept) + 1)), AT_ONCE)
-            found = {}
-            for outbreak, data in self._attempt(rng, count):
+            world, found = self._world(rng, count), {}
+            for outbreak, data in self._attempt(world):
                 found[outbreak] = data
                 cases += len(data.case_day)
                 if cases > MAX_CASES:
@@ -55,12 +57,10 @@ class Complete:
                         "fewer at a time, or stop them sooner with days or households."
                     )
             kept += [found[outbreak] for outbreak in sorted(found)[:wanted]]
-            tried += count
+            tried, work = tried + count, work + world.people.sum()
         return kept
 
-    def _attempt(self, rng: np.random.Generator, count: int) -> Iterator[tuple[int, LineList]]:
-        world = self._world(rng, count)
-
+    def _attempt(self, world: World) -> Iterator[tuple[int, LineList]]:
         def check() -> None:
             if world.exploded.any():
                 raise InputError(
@@ -70,8 +70,9 @@ class Complete:
                     "or households, give population_households, or lower the rates."
                 )
 
+        count = len(world.gamma)
         seeded = Batch(world, np.arange(count))
-        seeded.introduce(seeded.outbreaks, 1 - rng.random(count))
+        seeded.introduce(seeded.outbreaks, 1 - world.rng.random(count))
         for batch in seeded.finish(check):
             yield from self._line_lists(batch)
 

@@ -58,7 +58,7 @@ class World:
         return np.bincount(outbreak, weights, len(self.gamma))
 
     def alpha_on(self, day: int) -> np.ndarray:
-        """Each outbreak's alpha on a day of the engine's clock. The first holds until it is seen."""
+        """Each outbreak's alpha on a day counted from its seed. The first holds until day 1."""
         index = np.where(self.origin < 0, 0, np.minimum(day - self.origin, len(self.period)) - 1)
         return self.alpha[np.arange(len(index)), self.period[index]]
 
@@ -140,7 +140,6 @@ class Batch:
     def finish(self, check: Callable[[], None] = lambda: None) -> Iterator["Batch"]:
         """Run every outbreak to its end, in one batch or several. `check` is called daily."""
         waiting = [self]
-        del self  # so that a batch is freed once it is split
         while waiting:
             batch = waiting.pop()
             while (running := batch.outbreaks[batch.world.last[batch.outbreaks] < 0]).size:

@@ -136,6 +136,7 @@ def populate(
     size = np.array(list(census))
     exponent = number("size_exponent", model.size_exponent, -20, 20)
     rate = number("beta", model.beta) / np.maximum(size - 1.0, 1) ** exponent
-    weight = size * np.array(list(census.values()))
+    homes = np.array(list(census.values()))
+    weight = size * (homes if finite else homes / homes.max())
     covariates = Covariates(model.rate_ratios or {}, shares)
     return Population(size, weight, rate[None], covariates, int(weight.sum()) if finite else 0)

@@ -82,7 +82,7 @@ def simulate(  # type: ignore[misc]
 
     Raises:
         InputError: for a bad argument, a feature of the other design, or an outbreak that passes
-            5,000,000 people in infected households before it stops.
+            3,000,000 people in infected households before it stops.
     """
     if not isinstance(model, Model):
         raise InputError(f"model is {model!r}; give one such as hhjax.SIR(0.32, 0.4, 1 / 3).")
