@@ -24,7 +24,8 @@ NO_VALUE = frozenset({"none", "nil", "never", "(blank)"})
 NOT_KNOWN = frozenset({"unknown", "unk", "not known", "nk", "missing", "?"})
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_WHOLE = re.compile(r"(-?\d+)[.,]0+")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*((?!\1)[.,]\d+)?")
+_WHOLE = re.compile(r"(-?\d+)(\.0+|,00?)")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u202a\u202c"))
 
 
@@ -74,7 +75,12 @@ def tidy(text: str) -> str:
 
 def number(text: str) -> float:
     """The finite number written, with a decimal point or comma, or else NaN."""
-    text = text.replace("\u2212", "-").removeprefix("'")
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").removeprefix("'")
+    if grouped := _GROUPED.fullmatch(text):
+        if text.count(grouped[1]) > 1 or grouped[2] or grouped[1] in " '":
+            text = text.replace(grouped[1], "")
+        elif grouped[1] == ",":  # "1,250" is over a thousand in some countries, under 2 in others
+            return math.nan
     value = float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
     return value if math.isfinite(value) else math.nan
 

@@ -1,7 +1,6 @@
 """Household-level covariates, as columns of a design matrix."""
 
 import math
-import re
 
 import numpy as np
 
@@ -49,8 +48,7 @@ def read_covariates(
 def _quantity(text: str) -> float:
     if text.casefold() in ("true", "false"):
         return float(text.casefold() == "true")
-    # "1,250" is over a thousand in some countries, and under two in others.
-    return math.nan if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text) else number(text)
+    return number(text)
 
 
 def _per_household(

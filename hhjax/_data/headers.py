@@ -17,7 +17,8 @@ _USUAL = {
         "family familyid familyno familynumber",
     ),
     "size": (
-        "householdsize hhsize size sizeofhousehold",
+        "householdsize hhsize sizeofhousehold",
+        "size",
         "householdmembers hhmembers members nmembers nummembers numberofmembers noofmembers "
         "numberinhousehold noinhousehold peopleinhousehold residents occupants hsize",
         "housesize familysize",

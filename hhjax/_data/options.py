@@ -3,8 +3,9 @@
 import codecs
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from hhjax._data import limits
 from hhjax._data.cells import as_text
@@ -52,7 +53,7 @@ def check_options(given: dict[str, Any]) -> Options:
         value = given[name]
         if value is not None and not (isinstance(value, str) and value in choices):
             raise _refusal(name, " or ".join(map(repr, choices)), value)
-    checked = dict(given, columns=_columns(given["columns"]))
+    checked: dict[str, Any] = dict(given, columns=_columns(given["columns"]))
     for name in ("sheet", "encoding", "date_format", "end", "until"):
         checked[name] = None if given[name] is None else as_text(given[name])
     for name in ("missing", "covariates", "numeric_covariates"):
@@ -62,11 +63,11 @@ def check_options(given: dict[str, Any]) -> Options:
         if value is None and name == "follow_up_days":
             continue
         most = 10**9 if name == "max_gap" else limits.DAYS - 1
-        if isinstance(value, bool) or not isinstance(value, Real):
+        if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
             raise _refusal(name, "a whole number of days", value)
-        if not 0 <= float(value) <= most or float(value) % 1:
+        if not 0 <= value <= most or value % 1:
             raise _refusal(name, f"a whole number of days from 0 to {most:,}", value)
-        checked[name] = int(float(value))
+        checked[name] = int(value)
     form = checked["date_format"]
     if form is not None and form not in DATE_FORMATS and "%" not in form:
         raise _refusal("date_format", f"one of {some(DATE_FORMATS)} or like '%d.%m.%Y'", form)

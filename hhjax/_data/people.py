@@ -1,7 +1,7 @@
 """What each row says of a person, and what the rows of a household say together."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -74,6 +74,7 @@ def disagreement(table: Table, column: Column, values: np.ndarray, rows: np.ndar
 
 
 def read_people(table: Table, options: Options, findings: Findings) -> People:
+    table = _without_empty_status(table, findings)
     households, named = _households(table, findings)
     owner, ids = households.codes, households.texts
     calendar, onsets, ends = read_days(table, options, findings)
@@ -112,6 +113,15 @@ def read_people(table: Table, options: Options, findings: Findings) -> People:
         unlisted=np.maximum(size - rows, 0) * everyone,
         days_read=all((days.blank | ~np.isnan(days.day)).all() for days in (onsets, ends)),
     )
+
+
+def _without_empty_status(table: Table, findings: Findings) -> Table:
+    column = table.get("status")
+    if column is None or any(text.casefold() not in NOT_AVAILABLE for text in column.texts):
+        return table
+    findings.note(f"The column {quote(column.header)} is empty and was passed over.")
+    roles = {role: place for role, place in table.layout.roles.items() if role != "status"}
+    return replace(table, layout=replace(table.layout, roles=roles))
 
 
 def _households(table: Table, findings: Findings) -> tuple[Column, np.ndarray]:

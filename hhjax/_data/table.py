@@ -176,7 +176,7 @@ def _collect(
         whole = "".join(cells).strip()
         if number <= top or not whole or (not whole[0].isalnum() and not tidy(whole)):
             continue
-        comment = whole[0] == "#" and (whole == cells[0].strip() and whole[1:2] in " #")
+        comment = whole.startswith(("# ", "##", "```")) and whole == cells[0].strip()
         if comment or cells == names:
             skipped += 1
             continue
@@ -307,7 +307,7 @@ def _from_series(
     for place, series in wanted.items():
         try:
             codes, values = pd.factorize(series, use_na_sentinel=False)
-        except (TypeError, NotImplementedError, UnicodeError):  # such as lists, which have no hash
+        except (TypeError, NotImplementedError, ValueError, ArithmeticError):  # cells with no hash
             codes, values = np.arange(len(series)), series
         texts = [as_text(value) for value in values.tolist()]
         columns[place] = Column(names[place], codes, texts).rewrite(tidy)

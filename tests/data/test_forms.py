@@ -60,6 +60,8 @@ FORMS = {
     "title": "Outbreak, by household\nExported 2020-04-01,,\n\n" + CLEAN,
     "title with an open quote": '"Outbreak\n' + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,,\n  \n"),
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "empty status column": CLEAN.replace("\n", ",\n").replace("onset,", "onset,status"),
     "comment": CLEAN + "# end of export\n",
     "repeated header": text(rows=ROWS[:2]) + text(rows=ROWS[2:]),
     "spaces": text(cell=lambda cell: f" {cell}\xa0 "),
@@ -193,6 +195,12 @@ def test_choice_of_sheet(tmp_path, facts, clean):
     with pytest.raises(InputError, match="row 2, household 'a': 'x'"):
         read_linelist(path, sheet="Old")
     assert facts(read_linelist(path, sheet="new")) == facts(read_linelist(path, sheet=2)) == clean
+
+
+@pytest.mark.parametrize("typed", ["1250.5", "1250,5", "1,250.5", "1.250,5", "1\u202f250,5"])
+def test_numbers_with_separators(typed, read):
+    data = read(f"hh;size;onset;area\na;2;1;{typed}\n", numeric_covariates="area")
+    assert data.covariates["area"].tolist() == [1250.5]
 
 
 def test_ids_stay_as_typed(read):

@@ -1,4 +1,4 @@
-"""No input ends in anything but a line list or an InputError, and line lists survive a round trip."""
+"""Every input ends in a line list or an InputError, and line lists survive a round trip."""
 
 from contextlib import suppress
 from datetime import date
