@@ -1,6 +1,6 @@
 """Updates of (alpha, beta, gamma) given a whole epidemic.
 
-The augmented likelihood is then the product over the three rates of rate^events exp(-rate exposure).
+The augmented likelihood is then a product over the rates of rate^events exp(-rate exposure).
 """
 
 import jax.numpy as jnp

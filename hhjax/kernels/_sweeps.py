@@ -4,6 +4,7 @@ Housemates keep their line-list order in time. That loses nothing, since cases o
 and one day are exchangeable.
 """
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ from jax import Array, lax
 from hhjax.kernels import _random, _start
 from hhjax.kernels._target import Target
 
-_TRIES = 4  # outside infectors considered for each case in a sweep
+_TRIES = 8  # outside infectors considered for each case in a sweep
 _UNROLL = 6  # loops over housemates fuse when unrolled, but large households would compile slowly
 
 
@@ -29,6 +30,11 @@ def sums(*arrays: Array) -> tuple[Array, ...]:
 def _at(values: Array, index: Array) -> Array:
     """`values[index]` for an index known to be in range, which saves the checks."""
     return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _apart(values: Any) -> Any:
+    """Compute these on their own: XLA does not vectorise arithmetic that it fuses with a gather."""
+    return lax.optimization_barrier(values)
 
 
 def _fold(step: Any, start: Any, rows: Any) -> Any:
@@ -52,55 +58,66 @@ def infectors(
 ) -> Array:
     """Choose among all infectious housemates and a few outsiders, by importance weight.
 
-    An outside infector stays among the candidates, which makes this a Gibbs step on the choice
-    given the candidates (conditional importance resampling).
+    The outsiders are evenly spaced quantiles of a proposal that favours recent cases. The grid
+    passes through the current infector if that is an outsider, so the choice is a Gibbs step.
     """
     alpha, beta, gamma = rates
-    pick, *tries = _random.uniform(seed, _TRIES + 1, target.slots)
-    # Count back from the end of the case's day. Half of the proposals fall within about one median
-    # infectious period, so the hit rate does not fall as the outbreak lengthens.
-    known = _at(target.cases_by, target.day)
-    recent = jnp.minimum(jnp.round(0.7 / gamma), target.end).astype(jnp.int32)
-    scale = known - _at(target.cases_by, jnp.maximum(target.day - 1 - recent, 0)) + 1.0
-    reach = known / (known + scale)
-    # A household's first case has no infector at home, so its outside rate needs no scale.
-    outside_rate = jnp.where(target.rank > 0, alpha * target.share, 1.0) / _TRIES
-    from_outside = _at(target.household, infector) != target.household
+    grid_seed, case_seed = _random.split(seed, 2)
+    offset, pick, test = _random.uniform(case_seed, 3, target.slots)
+    recent = jnp.minimum(jnp.round(1.5 / gamma), target.end).astype(jnp.int32)
+    known, old, from_outside = _apart(
+        (
+            _at(target.cases_by, target.day),
+            _at(target.cases_by, jnp.maximum(target.day - 1 - recent, 0)),
+            _at(target.household, infector) != target.household,
+        )
+    )
+    # The proposal counts x cases back from the end of the day, with P(x < b) ~ b / (b + scale).
+    # Its scale is about the number infectious, so the hit rate holds up in a long outbreak.
+    scale = (known - old + 1.0) * (0.5 + _random.uniform_at(grid_seed, 0))
+    spacing = known / (known + scale) / _TRIES
+    back = known - 1 - infector + offset
+    place = _apart(jnp.where(from_outside, back / (back + scale) / spacing, offset))
+    rung = jnp.floor(place)
+    stretch = 1 / (1 - (jnp.arange(_TRIES)[:, None] + (place - rung)) * spacing)
+    outsiders = jnp.maximum(known - 1 - (scale * (stretch - 1)).astype(jnp.int32), 0)
+    outsiders, stands_for = _apart((outsiders, _inverse_proposal(stretch, scale * spacing)))
 
     def infectious(case: Array) -> Array:
-        return (_at(infection, case) < infection) & (infection < _at(recovery, case))
+        return _apart((_at(infection, case) < infection) & (infection < _at(recovery, case)))
 
-    candidates, total = [], jnp.zeros(target.slots)
-    for attempt, u in enumerate(tries):
-        back = (scale * u * reach / (1 - u * reach)).astype(jnp.int32)
-        case = jnp.maximum(known - 1 - back, 0)
-        if attempt == 0:
-            case = jnp.where(from_outside, infector, case)
-        weight = outside_rate * _at(target.weight, case)
-        weight *= _inverse_proposal(known - 1 - case, scale, reach)
-        possible = infectious(case) & (_at(target.household, case) != target.household)
-        total += jnp.where(possible, weight, 0.0)
-        candidates.append((case, total))
+    # A household's first case has no infector at home, so its outside rate needs no scale.
+    outside_rate = jnp.where(target.rank > 0, alpha * target.share, 1.0)
+    outside = _apart(jnp.where(infectious(outsiders), outside_rate * stands_for, 0.0))
+    inside = jnp.where(infectious(target.earlier), beta * target.pair, 0.0)
+    outside_total = sum(outside)
+    total = _fold(jnp.add, outside_total, inside)
+    # First cases move half-way round the cumulative weights. That keeps the distribution, as a
+    # fresh draw would, but seldom the infector.
+    here = sum(
+        weight * jnp.where(k == rung, pick, 1.0 * (k < rung)) for k, weight in enumerate(outside)
+    )
+    opposite = jnp.where(here < total / 2, here + total / 2, here - total / 2)
+    threshold = _apart(jnp.where(target.rank > 0, pick * total, opposite))
 
-    def add_housemate(total: Array, case: Array) -> tuple[Array, Array]:
-        total += jnp.where(infectious(case), beta * target.pair, 0.0)
-        return total, total
+    def choose(carry: tuple[Array, Array], candidate: tuple[Array, Array]) -> tuple[Array, Array]:
+        (chosen, below), (case, weight) = carry, candidate
+        return jnp.where((below < threshold) & (weight > 0), case, chosen), below + weight
 
-    def choose(chosen: Array, candidate: tuple[Array, Array]) -> Array:
-        return jnp.where(threshold < candidate[1], candidate[0], chosen)
+    carry = reduce(choose, zip(outsiders, outside, strict=True), (infector, jnp.zeros_like(total)))
+    chosen = _apart(_fold(choose, carry, (target.earlier, inside))[0])
+    # The weights left out who the outsider is, to save two gathers a candidate. Correct for that.
+    new = jnp.where(
+        _at(target.household, chosen) != target.household, _at(target.weight, chosen), 0
+    )
+    new = jnp.where(threshold > outside_total, 1.0, new)
+    current = jnp.where(from_outside, _at(target.weight, infector), 1.0)
+    return jnp.where(test * current < new, chosen, infector)
 
-    total, totals = lax.scan(add_housemate, total, target.earlier, unroll=_UNROLL)
-    threshold = pick * total
-    # Backwards, so that the first to pass the threshold wins. The seed has none, and stays.
-    chosen = _fold(choose, infector, (target.earlier[::-1], totals[::-1]))
-    for candidate in reversed(candidates):
-        chosen = choose(chosen, candidate)
-    return chosen
 
-
-def _inverse_proposal(back: Array, scale: Array, reach: Array) -> Array:
-    """One over the probability of counting `back`, where P(back < b) = b / (b + scale) / reach."""
-    return (scale + back) * (scale + back + 1) * (reach / scale)
+def _inverse_proposal(stretch: Array, unit: Array) -> Array:
+    """One over the grid's density at `stretch` = 1 + x / scale."""
+    return unit * stretch**2
 
 
 class Wasted(NamedTuple):
@@ -201,7 +218,8 @@ def recoveries(
     infected. What survives to T is the probability of still being infectious.
     """
     alpha, beta, gamma = rates
-    edges = jnp.concatenate([_at(infection, target.later), jnp.full((1, target.slots), target.end)])
+    nobody = jnp.full((1, target.slots), target.slots - 1, jnp.int32)
+    edges = _apart(_at(infection, jnp.concatenate([target.later, nobody])))
 
     def add_segment(carry: Any, edge: Array) -> tuple[Any, Any]:
         begin, spared, survival, mass = carry

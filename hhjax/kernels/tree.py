@@ -1,7 +1,7 @@
 """The fast exact kernel: whole-array sweeps over who infected whom.
 
 Given the transmission tree nearly everything is conditionally independent, so one step updates
-every infector, infection time and recovery, and the rates, at a cost linear in the cases.
+all cases at once, at a cost linear in their number.
 """
 
 from collections.abc import Callable, Mapping
@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 __all__ = ["Info", "State", "as_top_level_api", "build_kernel", "init"]
 
 # The share of sweeps that draw the rates afresh; the rest over-relax them.
-_FRESH = 0.25
+_FRESH = 0.2
+# The share that update the infection times, which the data already place to within a day.
+_RETIME = 1 / 3
 
 
 class State(NamedTuple):
@@ -43,7 +45,7 @@ class Info(NamedTuple):
 
     Attributes:
         infectors: the share of cases with a new infector.
-        infection_times: the share with a new infection time.
+        infection_times: the share with a new infection time; 0 in two sweeps out of three.
         rates: the share of the three rates with a new value.
     """
 
@@ -72,8 +74,12 @@ def build_kernel() -> Callable[[Array, State, Target], tuple[State, Info]]:
         )
         infector = _sweeps.infectors(seeds[1], rates, infection, recovery, infector, target)
         wasted = _sweeps.wasted_contacts(seeds[2], rates, infection, recovery, target)
-        infection = _sweeps.infections(
-            seeds[3], rates, infection, recovery, infector, wasted.first, target
+        infection = lax.cond(
+            _random.uniform_at(seeds[5], 1) < _RETIME,
+            lambda: _sweeps.infections(
+                seeds[3], rates, infection, recovery, infector, wasted.first, target
+            ),
+            lambda: infection,
         )
         last_contact = jnp.maximum(infection, wasted.last).at[infector].max(infection)
         recovery = _sweeps.recoveries(seeds[4], rates, infection, last_contact, target)
