@@ -1,5 +1,6 @@
 """The between-household likelihood L_b: each day's new households, given those already seen."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -45,7 +46,8 @@ def plan_calendar(data: LineList, period: np.ndarray, padding: Padding) -> Calen
     terms = padding.coarse("terms", min(needed.max(), _MAX_TERMS), 16)
     # The contour's bell is narrow only when many cases share the count.
     few = np.where(infectious < 16 + count / 8, count, 0)
-    table = padding.coarse("table", min(few.max(), _MAX_TABLE), 32)
+    usual = count.max() if count.max() <= 128 else 0
+    table = padding.fine("table", min(max(few.max(), usual), _MAX_TABLE), 64)
     contour = bool(padding.exactly("contour", count.max() > table))
     days = padding.coarse("days", data.days, 32)
     count, period = pad(count, days).astype(np.int32), pad(period, days).astype(np.int32)
@@ -97,11 +99,10 @@ def force_covariance(model: Model, alpha: jax.Array, covariance: jax.Array) -> j
     return delay.T @ covariance @ delay
 
 
-def _log_chances(calendar: Calendar, clusters: jax.Array) -> jax.Array:
-    powers = jax.vmap(lambda pmf: compound.convolution_powers(pmf, calendar.table))(clusters)
-    chances = compound.log_cluster_chances(powers, calendar.period, calendar.count)
+def _chances(calendar: Calendar, clusters: jax.Array) -> jax.Array:
+    chances = compound.cluster_chances(calendar.table, clusters, calendar.period, calendar.count)
     # On day 1 the outbreak's first household starts a cluster that no force has to explain.
-    return chances.at[0].set(jnp.append(chances[0, 1:], -jnp.inf))
+    return chances.at[0].set(jnp.append(chances[0, 1:], 0))
 
 
 def _contour(
@@ -117,7 +118,7 @@ def _contour(
 def fixed_force(calendar: Calendar, clusters: jax.Array, force: jax.Array) -> jax.Array:
     """[days] the paper's terms, with Lambda_t at its mean. `clusters` is [periods, terms]."""
     scores = jax.vmap(lambda row, mean: compound.by_table(row, mean, None).log_chance)(
-        _log_chances(calendar, clusters), force
+        _chances(calendar, clusters), force
     )
     if calendar.contour:
         large = jax.vmap(lambda *day: _contour(calendar, *day, None).log_chance)(
@@ -133,32 +134,83 @@ def _keep_positive(ratio: jax.Array) -> jax.Array:
 
 
 def uncertain_force(
-    calendar: Calendar, clusters: jax.Array, force: jax.Array, covariance: jax.Array
-) -> jax.Array:
-    """[days] the corrected terms: each day's count also updates what later forces are thought to be."""
+    calendar: Calendar,
+    clusters: jax.Array,
+    force: jax.Array,
+    covariance: jax.Array,
+    draw: Callable[[jax.Array, jax.Array, jax.Array], tuple[jax.Array, jax.Array]] | None = None,
+) -> tuple[jax.Array, jax.Array]:
+    """[days] the corrected terms, and the counts scored. Each count updates the later forces.
+
+    To simulate, `draw(day, mean, scale)` gives the day's count and its cluster chances in place
+    of the calendar's.
+    """
     tiny = jnp.finfo(force.dtype).tiny ** 0.4  # its inverse square, in a gradient, is finite
 
-    def day(carry: tuple, today: tuple) -> tuple[tuple, jax.Array]:
+    def day(carry: tuple, today: tuple) -> tuple[tuple, tuple]:
         means, covariance = carry
-        t, count, period, scored, log_chances = today
+        t, count, period, scored, row = today
         mean = means[t]
         uncertain = (mean > tiny) & (covariance[t, t] > 1e-10 * mean)
         variance = jnp.where(uncertain, covariance[t, t], 1)
         scale = jnp.where(uncertain, variance / jnp.where(uncertain, mean, 1), 1e-10)
+        if draw is not None:
+            count, row = draw(t, mean, scale)
         if calendar.contour:
             after = jax.lax.cond(
                 count > calendar.table,
                 lambda: _contour(calendar, clusters[period], count, mean, scale),
-                lambda: compound.by_table(log_chances, mean, scale),
+                lambda: compound.by_table(row, mean, scale),
             )
         else:
-            after = compound.by_table(log_chances, mean, scale)
+            after = compound.by_table(row, mean, scale)
         gain = jnp.where(uncertain & scored, covariance[t] / variance, 0)
         shift = gain * (after.mean - mean) / jnp.where(means > tiny, means, 1)
         covariance += gain[:, None] * gain[None, :] * (after.variance - variance)
-        return (means * _keep_positive(1 + shift), covariance), jnp.where(
-            scored, after.log_chance, 0
-        )
+        means *= _keep_positive(1 + shift)
+        return (means, covariance), (jnp.where(scored, after.log_chance, 0), count)
 
     days = jnp.arange(len(force)), calendar.count, calendar.period, calendar.scored
-    return jax.lax.scan(day, (force, covariance), (*days, _log_chances(calendar, clusters)))[1]
+    return jax.lax.scan(day, (force, covariance), (*days, _chances(calendar, clusters)))[1]
+
+
+def score_counts(
+    calendar: Calendar, clusters: jax.Array, force: jax.Array, covariance: jax.Array | None
+) -> jax.Array:
+    """[days] the terms of log L_b: the paper's, or given a covariance the corrected ones."""
+    if covariance is None:
+        return fixed_force(calendar, clusters, force)
+    return uncertain_force(calendar, clusters, force, covariance)[0]
+
+
+def sample_counts(
+    key: jax.Array,
+    calendar: Calendar,
+    clusters: jax.Array,
+    force: jax.Array,
+    covariance: jax.Array | None,
+) -> jax.Array:
+    """[days] counts drawn from the law that `score_counts` scores."""
+    sizes = jnp.arange(1, clusters.shape[1] + 1)
+    every_count = jnp.arange(calendar.table + 1)
+
+    def count_on(t: jax.Array, force: jax.Array) -> jax.Array:
+        keys = jax.random.split(jax.random.fold_in(key, t), 2)
+        pmf = clusters[calendar.period[t]]
+        seed = jnp.where(t == 0, jax.random.choice(keys[0], sizes, p=pmf), 0)
+        return seed + jax.random.poisson(keys[1], force * pmf) @ sizes
+
+    if covariance is None:
+        return jax.vmap(count_on)(jnp.arange(len(force)), force)
+    rows = jax.vmap(
+        lambda period: compound.cluster_chances(
+            calendar.table, clusters, jnp.full_like(every_count, period), every_count
+        )
+    )(jnp.arange(len(clusters)))
+
+    def draw(t: jax.Array, mean: jax.Array, scale: jax.Array) -> tuple[jax.Array, jax.Array]:
+        gamma = jax.random.gamma(jax.random.fold_in(key, len(force) + t), mean / scale)
+        count = count_on(t, jnp.where(mean > 0, scale * gamma, 0))
+        return count, rows[calendar.period[t], jnp.minimum(count, calendar.table)]
+
+    return uncertain_force(calendar, clusters, force, covariance, draw)[1]

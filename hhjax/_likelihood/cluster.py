@@ -17,6 +17,17 @@ def toeplitz(series: jax.Array, size: int) -> jax.Array:
     return jnp.where(inside, series[np.where(inside, shift, 0)], 0)
 
 
+def _moved(y: tuple, h: jax.Array, slope: tuple) -> tuple:
+    return jax.tree.map(lambda y, k: y + h * k, y, slope)
+
+
+def cluster_pmfs(model: Model, households: Households, terms: int) -> jax.Array:
+    """[periods, terms] `cluster_pmf` for each value of alpha."""
+    if jnp.ndim(model.alpha) == 0:
+        return cluster_pmf(model, households, terms)[None]
+    return jax.vmap(lambda a: cluster_pmf(model.replace(alpha=a), households, terms))(model.alpha)
+
+
 def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
     """P(G = k) for k below `terms`, for a first onset at a uniform time and a scalar alpha.
 
@@ -54,20 +65,18 @@ def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
             jnp.maximum(terms / 4 + 4 * usual, 0.6 * jnp.maximum(leaving.max(), progress))
         )
         feasible = steps < MAX_RATE
-        offset, weight = jnp.array([0.5, 0.5, 1, 0]), jnp.array([1, 2, 2, 1]) / 6
 
-        # One Runge-Kutta stage a pass, which keeps the compiled graph a quarter of the size.
-        def stage(n: jax.Array, carry: tuple) -> tuple:
-            base, trial, total = carry
-            h = jnp.minimum(1, steps - n // 4) / steps
-            k = slope(trial)
-            total = jax.tree.map(lambda y, k: y + h * weight[n % 4] * k, total, k)
-            base = jax.tree.map(lambda y, new: jnp.where(n % 4 == 3, new, y), base, total)
-            return base, jax.tree.map(lambda y, k: y + h * offset[n % 4] * k, base, k), total
+        def advance(n: jax.Array, y: tuple) -> tuple:
+            h = jnp.minimum(1, steps - n) / steps
+            trial = total = y
+            for weight, offset in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
+                k = slope(trial)
+                total, trial = _moved(total, h * weight, k), _moved(y, h * offset, k)
+            return total
 
         one = jnp.zeros(terms, leaving.dtype).at[0].set(1)
         y = jnp.tile(one, (len(leaving), 1)), jnp.tile(one, (stages, 1)), jnp.zeros_like(one)
-        passes = 4 * jnp.where(feasible, jnp.ceil(steps), 0).astype(int)
-        return jnp.where(feasible, jax.lax.fori_loop(0, passes, stage, (y, y, y))[0][2], jnp.nan)
+        passes = jnp.where(feasible, jnp.ceil(steps), 0).astype(int)
+        return jnp.where(feasible, jax.lax.fori_loop(0, passes, advance, y)[2], jnp.nan)
 
     return run(model.replace(imports=None), households)

@@ -4,11 +4,13 @@ The force Lambda is gamma with a given mean and scale (variance over mean; 0 is 
 force). It starts a Poisson number of clusters, each of G + 1 households.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import gammaln, logsumexp
+import numpy as np
+from scipy.special import gammaln
 
 from hhjax._likelihood.autodiff import safe_log
 from hhjax._likelihood.cluster import toeplitz
@@ -22,41 +24,72 @@ class Scored(NamedTuple):
     variance: jax.Array
 
 
-def convolution_powers(cluster: jax.Array, limit: int) -> jax.Array:
+def _convolution_powers(cluster: jax.Array, limit: int) -> jax.Array:
     """[n, m] the chance that n clusters hold n + m households: the paper's matrix M, sheared."""
+    terms = len(cluster)
+
+    def one_more(row: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
+        if terms > 16:
+            return row @ matrix, row
+        band = sum(cluster[k] * row[terms - k : terms - k + limit] for k in range(terms))
+        return jnp.pad(band, (terms, 0)), row[terms:]
+
     matrix = toeplitz(cluster, limit)
-    none = jnp.zeros(limit, cluster.dtype).at[0].set(1)
-    return jax.lax.scan(lambda row, _: (row @ matrix, row), none, length=limit + 1)[1]
+    lead = 0 if terms > 16 else terms
+    none = jnp.zeros(lead + limit, cluster.dtype).at[lead].set(1)
+    return jax.lax.scan(one_more, none, length=limit + 1)[1]
 
 
-def log_cluster_chances(powers: jax.Array, period: jax.Array, count: jax.Array) -> jax.Array:
-    """[days, n] log P(n clusters hold the day's count), from each period's `powers`."""
-    n = jnp.arange(powers.shape[1])[None, :]
-    extra = count[:, None] - n
+def _look_up(powers: jax.Array, period: jax.Array, n: jax.Array, extra: jax.Array) -> jax.Array:
     inside = (extra >= 0) & (extra < powers.shape[2])
-    return safe_log(jnp.where(inside, powers[period[:, None], n, jnp.where(inside, extra, 0)], 0))
+    return jnp.where(inside, powers[period, n, jnp.where(inside, extra, 0)], 0)
 
 
-def by_table(log_chances: jax.Array, mean: jax.Array, scale: jax.Array | None) -> Scored:
-    """Sum over the number of clusters. Exact however far into the tail, at a cubic cost."""
-    n = jnp.arange(len(log_chances), dtype=log_chances.dtype)
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def cluster_chances(
+    limit: int, clusters: jax.Array, period: jax.Array, count: jax.Array
+) -> jax.Array:
+    """[days, n] P(n clusters hold the day's count), for counts up to `limit`."""
+    powers = jax.vmap(lambda pmf: _convolution_powers(pmf, limit))(clusters)
+    n = jnp.arange(limit + 1)[None, :]
+    return _look_up(powers, period[:, None], n, count[:, None] - n)
+
+
+@cluster_chances.defjvp
+def _(limit: int, primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
+    # d(f^n) = n f^(n-1) df, which spares running the long loop backwards.
+    clusters, period, count = primals
+    powers = jax.vmap(lambda pmf: _convolution_powers(pmf, limit))(clusters)
+    n, k = jnp.arange(limit + 1)[None, :], jnp.arange(clusters.shape[1])[None, None, :]
+    extra = count[:, None] - n
+    fewer = _look_up(powers, period[:, None, None], (n - 1)[..., None], extra[..., None] - k)
+    slope = n * jnp.einsum("dnk,dk->dn", fewer, tangents[0][period])
+    return _look_up(powers, period[:, None], n, extra), slope
+
+
+def by_table(chances: jax.Array, mean: jax.Array, scale: jax.Array | None) -> Scored:
+    """Sum over the number of clusters. Exact however far into the tail, but slow for many."""
+    n = np.arange(len(chances), dtype=chances.dtype)
     if scale is None:
         log_prior = jnp.where(n > 0, n * safe_log(mean), 0) - mean - gammaln(n + 1)
-        return Scored(_log_total(log_prior + log_chances), mean, jnp.zeros_like(mean))
-    # The negative binomial as a running product, which stays exact as the scale tends to 0.
-    ratios = safe_log((mean + n[:-1] * scale) / ((1 + scale) * n[1:]))
-    log_joint = jnp.pad(jnp.cumsum(ratios), (1, 0)) - mean * jnp.log1p(scale) / scale + log_chances
-    log_chance = _log_total(log_joint)
-    weight = jnp.exp(log_joint - jnp.where(log_chance == -jnp.inf, 0, log_chance))
-    clusters = weight @ n
+    else:
+        # The negative binomial as a running product, which stays exact as the scale tends to 0.
+        ratios = safe_log((mean + n[:-1] * scale) / ((1 + scale) * n[1:]))
+        log_prior = jnp.pad(jnp.cumsum(ratios), (1, 0)) - mean * jnp.log1p(scale) / scale
+    log_prior = jnp.where(chances == 0, -jnp.inf, log_prior)
+    peak = jax.lax.stop_gradient(jnp.nan_to_num(log_prior.max(), neginf=0))
+    joint = jnp.exp(log_prior - peak) * chances
+    total = joint.sum()
+    if scale is None:
+        return Scored(peak + safe_log(total), mean, jnp.zeros_like(mean))
+    # Rescaled first, as the derivative of a quotient squares its denominator.
+    joint /= jax.lax.stop_gradient(jnp.where(total > 0, total, 1))
+    weight = joint / jnp.where(total > 0, joint.sum(), 1)
+    clusters = (weight * n).sum()
     shrink = scale / (1 + scale)
     after = mean / (1 + scale) + shrink * clusters
-    return Scored(log_chance, after, shrink * after + shrink**2 * (weight @ (n - clusters) ** 2))
-
-
-def _log_total(log_terms: jax.Array) -> jax.Array:
-    impossible = jnp.all(log_terms == -jnp.inf)
-    return jnp.where(impossible, -jnp.inf, logsumexp(jnp.where(impossible, 0, log_terms)))
+    variance = shrink * after + shrink**2 * (weight * (n - clusters) ** 2).sum()
+    return Scored(peak + safe_log(total), after, variance)
 
 
 def by_contour(
@@ -78,7 +111,7 @@ def by_contour(
     points = jnp.maximum(2 * _NODES - 1, 10 * spread)  # around the circle; most add nothing
     angle = 2 * jnp.pi * jnp.arange(_NODES) / points
     turn = jnp.exp(1j * angle)
-    generating = turn * jnp.polyval(tilted[::-1].astype(turn.dtype), turn, unroll=16)
+    generating = turn * jnp.polyval(tilted[::-1].astype(turn.dtype), turn, unroll=1)
     if scale is None:
         exponent, pull = mean * (generating - 1), jnp.ones_like(generating)
     else:

@@ -69,33 +69,40 @@ def expectation(weighted: jax.Array, step: jax.Array, smoothed: Smoothed) -> jax
     return (_times(smoothed.before, weighted[step]) * smoothed.after).sum(-1)
 
 
-def lagged_covariance(
+def earlier_covariance(
     matrices: jax.Array,
     weighted: jax.Array,
     step: jax.Array,
     smoothed: Smoothed,
-    counted: jax.Array,
+    label: jax.Array,
+    labels: int,
 ) -> jax.Array:
-    """[steps, lanes, lags] Cov(X at a step, X so many steps earlier | history), from lag 1.
+    """[steps, lanes, labels] Cov(X at a step, X at its history's earlier step with each label).
 
-    Earlier steps that are not `counted` give 0, and so do those of another history.
+    A label of -1 marks a history's first step, which is left out.
     """
     plain, weighted = matrices[step], weighted[step]
     mean = (_times(smoothed.before, weighted) * smoothed.after).sum(-1)
     centred = weighted - mean[..., None, None] * plain
-    within = counted[..., None] * smoothed.scale[..., None]
-    # Steps and lanes go last, where the lag loop runs along them in vector registers.
-    carried = jnp.moveaxis(_times(smoothed.before, centred) * counted[..., None], -1, 0)
-    closing = jnp.moveaxis(_apply(centred, smoothed.after) * within, -1, 0)
-    onward = jnp.moveaxis(plain * within[..., None], (-2, -1), (0, 1))
+    scale = (label >= 0) * smoothed.scale
+    opening = _times(smoothed.before, centred)
+    closing = _apply(centred, smoothed.after) * scale[..., None]
 
-    def lag(carried: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
-        carried = jnp.pad(carried[:, :-1], ((0, 0), (1, 0), (0, 0)))
-        return _sum_leading(carried[:, None] * onward), _sum_leading(carried * closing)
+    def advance(carried: jax.Array, day: tuple) -> tuple[jax.Array, jax.Array]:
+        onward, opening, closing, label = day
+        here = label[:, None, None] == jnp.arange(labels)[None, None, :]
+        after = jnp.where(here, opening[..., None], _contract(onward, carried))
+        return after, _contract(closing[..., None], carried)[:, 0]
 
-    return jnp.moveaxis(jax.lax.scan(lag, carried, length=len(step) - 1)[1], 0, -1)
+    carried = jnp.zeros((*opening.shape[1:], labels), opening.dtype)
+    days = plain * scale[..., None, None], opening, closing, label
+    return jax.lax.scan(advance, carried, days)[1]
 
 
-def _sum_leading(x: jax.Array) -> jax.Array:
-    # XLA's CPU reduction over a short leading axis is several times slower than adding slices.
-    return sum(x[1:], x[0]) if len(x) <= 12 else x.sum(0)
+def _contract(a: jax.Array, b: jax.Array) -> jax.Array:
+    """[lanes, i, j] and [lanes, i, k] to [lanes, j, k]."""
+    if a.shape[1] > 8:
+        return jnp.einsum("lij,lik->ljk", a, b)
+    # For tiny matrices, adding slices is several times quicker than XLA's batched product.
+    terms = [a[:, i, :, None] * b[:, i, None, :] for i in range(a.shape[1])]
+    return sum(terms[1:], terms[0])

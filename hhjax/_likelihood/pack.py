@@ -43,7 +43,8 @@ class Index(NamedTuple):
     """The way back from packed arrays to the line list."""
 
     history: np.ndarray  # [households]
-    last: np.ndarray  # [histories, 3] the group of lanes, step and lane at which each ends
+    first: np.ndarray  # [histories, 3] the group of lanes, step and lane at which each starts
+    last: np.ndarray  # and ends
     sizes: dict[str, int]  # the padded sizes, as floors for data that should share a program
 
 
@@ -96,6 +97,11 @@ def _place(length: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
     return lane, start
 
 
+def growth_index(period: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """Where in `growth_rates` to look. Day 1 has none: its one seed comes at a uniform time."""
+    return np.where(day > 1, 1 + period[day - 1], 0)
+
+
 def stack_blocks(blocks: list[np.ndarray], first: list[bool], kinds: int, width: int) -> np.ndarray:
     """Blocks at one size, after the padding block. A first day's one row fills all its rows."""
     stacked = np.zeros((kinds, width, width), np.int32)
@@ -131,8 +137,7 @@ def pack(
     if between:
         period = periods(model, data.days)
         calendar = plan_calendar(data, period, padding)
-        # Growth rate 0, first in the list, is for day 1: its one seed comes at a uniform time.
-        growth = np.where((age == 0) & (day > 1), 1 + period[day - 1], 0)
+        growth = np.where(age == 0, growth_index(period, day), 0)
     table = np.column_stack([type_of[example][history], before, after, more, growth, undated + 1])
     # Sorting one number a row is many times quicker than sorting rows.
     code = np.ravel_multi_index(tuple(table.T), tuple(table.max(0) + 1))
@@ -153,13 +158,13 @@ def pack(
         "weight": (weight[history], 0.0),
         "later": (age > 0, False),
     }
-    groups, last = [], np.zeros((len(example), 3), int)
+    groups, first = [], np.zeros((len(example), 3), int)
     for g in range(group.max() + 1):
         members, rows = np.flatnonzero(group == g), group[history] == g
         n_steps = padding.fine(f"steps {g}", length[members].max(), 32 if between else 8)
         lane, start = np.zeros((2, len(example)), int)
         lane[members], start[members] = _place(length[members], n_steps)
-        last[members] = np.column_stack([group, start + length - 1, lane])[members]
+        first[members] = np.column_stack([group, start, lane])[members]
         shape = n_steps, padding.fine(f"lanes {g}", lane.max() + 1, 8)
         where = (start[history] + age)[rows], lane[history][rows]
         used, kind = np.unique(step_of[rows], return_inverse=True)
@@ -177,4 +182,5 @@ def pack(
         groups.append(Lanes(stacked, **fields))
     weight = pad(weight, padding.coarse("histories", len(weight), 512))
     packed = Packed(households, entries, tuple(groups), weight, calendar)
-    return packed, Index(history_of, last, padding.chosen)
+    last = first + np.outer(length - 1, [0, 1, 0])
+    return packed, Index(history_of, first, last, padding.chosen)

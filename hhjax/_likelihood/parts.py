@@ -7,9 +7,10 @@ import jax.numpy as jnp
 
 from hhjax._likelihood import between, filter
 from hhjax._likelihood.autodiff import safe_log
-from hhjax._likelihood.cluster import cluster_pmf
+from hhjax._likelihood.cluster import cluster_pmfs
 from hhjax._likelihood.operators import day_entries
 from hhjax._likelihood.pack import Lanes, Packed
+from hhjax._models.households import Households
 from hhjax._models.parameters import Model
 from hhjax._models.thresholds import malthusian
 
@@ -47,22 +48,23 @@ def _infectious_time(
     if len(table) == stages + 2:
         return mean, None
     variance = (moments[..., -1] - time.sum(-1) ** 2) * lanes.later
-    lagged = filter.lagged_covariance(
-        table[0], table[1:-1].sum(0), lanes.step, smoothed, lanes.later
+    label = jnp.where(lanes.later, lanes.day, -1)
+    earlier = by_day(
+        filter.earlier_covariance(table[0], table[1:-1].sum(0), lanes.step, smoothed, label, days)
     )
-    by_lag = jnp.concatenate([by_day(variance[..., None]), by_day(lagged)], axis=1)
-    t = jnp.arange(days)
-    lag = jnp.abs(t[:, None] - t[None, :])
-    return mean, by_lag.at[jnp.maximum(t[:, None], t[None, :]), lag].get(mode="fill", fill_value=0)
+    return mean, earlier + earlier.T + jnp.diag(by_day(variance[..., None])[:, 0])
+
+
+def growth_rates(model: Model, households: Households, method: Method) -> jax.Array:
+    """What weights the time of a first onset within its day: 0, then a rate for each period."""
+    if method == "corrected":
+        return jnp.append(0.0, malthusian(model, households))
+    return jnp.zeros(1 if method == "within" else 1 + jnp.size(model.alpha))
 
 
 def likelihood_parts(model: Model, packed: Packed, method: Method) -> Parts:
     households, calendar = packed.households, packed.calendar
-    growth = jnp.zeros(1)
-    if method == "corrected":
-        growth = jnp.append(growth, malthusian(model, households))
-    elif method == "bpa":
-        growth = jnp.zeros(1 + jnp.size(model.alpha))
+    growth = growth_rates(model, households, method)
     moments = ("within", "bpa", "corrected").index(method)
     entries = day_entries(model, households, packed.entries, growth, moments).T
     tables = [entries[:, lanes.blocks] for lanes in packed.lanes]
@@ -78,21 +80,15 @@ def likelihood_parts(model: Model, packed: Packed, method: Method) -> Parts:
     if method == "within" or calendar is None:
         return parts
 
-    alphas = jnp.atleast_1d(jnp.asarray(model.alpha, entries.dtype))
-    alpha = alphas[calendar.period]
+    alpha = jnp.atleast_1d(model.alpha)[calendar.period]
     times = [_infectious_time(*group, len(alpha), model.latent_stages) for group in groups]
     time, spread = jax.tree.map(lambda *values: sum(values), *times)
     force, latent = between.first_onsets(model, alpha[:, None] * time)
     if model.imports is not None:
         force += model.imports
-    clusters = jax.lax.map(
-        lambda alpha: cluster_pmf(model.replace(alpha=alpha), households, calendar.terms), alphas
-    )
-    if spread is None:
-        covariance, terms = None, between.fixed_force(calendar, clusters, force)
-    else:
-        covariance = between.force_covariance(model, alpha, spread)
-        terms = between.uncertain_force(calendar, clusters, force, covariance)
+    clusters = cluster_pmfs(model, households, calendar.terms)
+    covariance = None if spread is None else between.force_covariance(model, alpha, spread)
+    terms = between.score_counts(calendar, clusters, force, covariance)
     return parts._replace(
         between=terms, force=force, covariance=covariance, latent=latent, clusters=clusters
     )

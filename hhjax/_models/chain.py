@@ -110,7 +110,7 @@ def chain(members: int, structure: Structure) -> Chain:
     """The chain of a household, from the onset of its first case."""
     if (needed := _count_states(members, structure)) > MAX_STATES:
         largest = max(
-            (n for n in range(min(members, 300)) if _count_states(n, structure) <= MAX_STATES)
+            n for n in range(min(members, 300)) if _count_states(n, structure) <= MAX_STATES
         )
         raise InputError(
             f"Under this model a household of {members} has about {needed:,} states, and the "

@@ -1,0 +1,108 @@
+"""Running one compiled program over many parameter values, on whatever devices there are."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import cache
+from threading import Lock
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+# These programs are many small steps. XLA's hand-offs to a vector library cost more than they
+# save there, and its older emitters compile them in half the time.
+_CPU_OPTIONS = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_prefer_vector_width": 512,
+}
+_COMPILING = Lock()
+
+
+@cache
+def _options() -> dict[str, Any]:
+    """Those of the options that this version of XLA has."""
+    known = {}
+    for name, value in _CPU_OPTIONS.items() if jax.default_backend() == "cpu" else ():
+        try:
+            jax.jit(lambda x: x, compiler_options={name: value}).lower(0).compile()
+        except jax.errors.JaxRuntimeError:
+            continue
+        known[name] = value
+    return known
+
+
+def tuned_jit(function: Callable, **arguments: Any) -> Callable:
+    """`jax.jit` for an outermost program."""
+    return jax.jit(function, compiler_options=_options(), **arguments)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(function: Callable, items: Iterable) -> list:
+    """`function` of each item, over the cores, in float64 (which threads do not inherit)."""
+
+    def run(item: Any) -> Any:
+        with jax.enable_x64(True):
+            return function(item)
+
+    pool = ThreadPoolExecutor(cores())
+    try:
+        return list(pool.map(run, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@cache
+def _program(function: Callable, static: tuple, mesh: Mesh) -> Callable:
+    def block(rows: Any, shared: Any) -> Any:
+        def one(row: Any) -> Any:
+            return function(row, shared, *static)
+
+        # A CPU gains nothing from vmap here, which runs every loop as long as its slowest row.
+        return jax.lax.map(one, rows) if jax.default_backend() == "cpu" else jax.vmap(one)(rows)
+
+    split, whole = PartitionSpec("rows"), PartitionSpec()
+    if mesh.size == 1:
+        return tuned_jit(block)
+    return tuned_jit(
+        jax.shard_map(block, mesh=mesh, in_specs=(split, whole), out_specs=split, check_vma=False)
+    )
+
+
+class RowWise:
+    """`function(row, shared, *static)` for any number of rows, from one compiled program.
+
+    Rows go in blocks of a fixed size, each sharded over this process's devices.
+    """
+
+    def __init__(self, function: Callable, shared: Any, *static: Any, block: int = 16) -> None:
+        self.mesh = Mesh(np.array(jax.local_devices()), ("rows",))
+        self.block = block * self.mesh.size * (1 if jax.default_backend() == "cpu" else 16)
+        self.program = _program(function, static, self.mesh)
+        self.shared = jax.device_put(shared, NamedSharding(self.mesh, PartitionSpec()))
+        self.compiled = False
+
+    def __call__(self, rows: Any, keep: Callable = lambda result: result) -> Any:
+        """`keep` reduces each block's result on the host, so that only what is wanted piles up."""
+        n = len(jax.tree.leaves(rows)[0])
+
+        def run(start: int) -> Any:
+            index = np.minimum(np.arange(start, start + self.block), n - 1)
+            result = self.program(jax.tree.map(lambda x: np.asarray(x)[index], rows), self.shared)
+            return keep(jax.tree.map(lambda x: np.asarray(x)[: n - start], result))
+
+        starts = range(0, n, self.block)
+        alone = int(not self.compiled or len(starts) == 1)
+        # The first block goes alone, or each thread would compile the program for itself.
+        with nullcontext() if self.compiled else _COMPILING:
+            results = [run(start) for start in starts[:alone]]
+        self.compiled = True
+        # Several devices already use the cores.
+        results += list((in_threads if self.mesh.size == 1 else map)(run, starts[alone:]))
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *results)
