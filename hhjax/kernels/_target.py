@@ -115,9 +115,12 @@ def _grown(size: int, factor: int, needed: int) -> int:
 
 
 def _padded_cases(needed: int) -> int:
-    """32, 128, 256, 384, 512, 768, ...: coarse where compiling costs more than running."""
+    """32, 128, 256, 384, 512, 768, 1024, 1152, ...: coarse where compiling is the main cost."""
     if needed <= 128:
         return _grown(32, 4, needed)
+    if needed > 1024:
+        step = _grown(1024, 2, needed) // 16
+        return -(-needed // step) * step
     return min(_grown(256, 2, needed), _grown(384, 2, needed))
 
 

@@ -1,0 +1,55 @@
+"""Chains started from a simulated line list must end up exchangeable with the truth."""
+
+import jax
+import numpy as np
+import pytest
+
+from benchmarks.exact_joint import z_scores
+from hhjax._inference import exact
+from hhjax.kernels import _prior, _sweeps, paper
+
+LIMIT = 4
+RUNS = {"tree": 300, "paper": 80}
+KERNELS = pytest.mark.parametrize("kernel", list(RUNS))
+
+
+def largest(*arguments):
+    return np.max(np.abs(list(z_scores(*arguments).values())))
+
+
+@KERNELS
+def test_finite_population_of_mixed_sizes(kernel):
+    assert largest(kernel, "paper", True, RUNS[kernel]) < LIMIT
+
+
+@KERNELS
+def test_infinite_limit(kernel):
+    assert largest(kernel, "paper", False, RUNS[kernel] // 2) < LIMIT
+
+
+def test_fixed_ratio():
+    assert largest("tree", "fixed ratio", True, 150) < LIMIT
+
+
+@KERNELS
+def test_fails_without_the_priors_jacobian(kernel, monkeypatch):
+    monkeypatch.setattr(_prior, "_PERIOD_JACOBIAN", 0.0)
+    assert largest(kernel, "paper", True, 40) > LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kernel", "module", "name", "without"),
+    [
+        ("tree", _sweeps, "_inverse_proposal", lambda stretch, unit: unit + 0 * stretch),
+        ("paper", paper, "_insertion_ratio", lambda *_: 1.0),
+    ],
+    ids=["tree", "paper"],
+)
+def test_fails_without_a_proposal_ratio(kernel, module, name, without, monkeypatch):
+    monkeypatch.setattr(module, name, without)
+    # A new function is compiled afresh, and keeps the mutant out of the real one's cache.
+    advance = exact._advance.__wrapped__
+    mutant = jax.jit(lambda *arguments: advance(*arguments), static_argnums=0)
+    monkeypatch.setattr(exact, "_advance", mutant)
+    assert largest(kernel, "paper", True, RUNS[kernel]) > LIMIT
