@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# Before NumPy loads: BLAS threads only spin on matrices this small, and starve the other workers.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import jax
 import pytest
 

@@ -11,7 +11,7 @@ import pandas as pd
 from hhjax._errors import FitWarning, InputError
 from hhjax._inference.arviz_io import Result
 from hhjax._inference.derived import models_in
-from hhjax._inference.predictive import draw_states, state_chances
+from hhjax._inference.predictive import draw_states, last_states
 from hhjax._inference.problem import Evaluation, Likelihood
 from hhjax._inference.result import Record, record_of
 from hhjax._inference.route import share_infected
@@ -104,7 +104,7 @@ def forecast_paths(
 
     def keep(result: Evaluation) -> tuple:
         assert result.parts.latent is not None
-        return state_chances(likelihood, result, "last"), result.parts.latent[:, data.days - 1]
+        return last_states(likelihood, result), result.parts.latent[:, data.days - 1]
 
     chances, unseen = likelihood(models, keep)
     states = draw_states(likelihood, models, chances, np.bincount(data.case_household), rng)

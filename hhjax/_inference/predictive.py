@@ -1,7 +1,6 @@
-"""Data drawn again from the fitted model, to set beside the real data. NumPy, to compile nothing."""
+"""Data drawn again from the fitted model, to set beside the real data. It compiles nothing."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
 
 import numpy as np
 
@@ -17,11 +16,9 @@ def _first_day_cases(data: LineList) -> np.ndarray:
     return np.bincount(data.case_household[first], minlength=len(data.size))
 
 
-def state_chances(
-    likelihood: Likelihood, result: Evaluation, when: Literal["first", "last"]
-) -> Any:
-    """[draws, histories, states] the hidden state at the end of each history's first or last day."""
-    group, step, lane = getattr(likelihood.index, when).T
+def last_states(likelihood: Likelihood, result: Evaluation) -> np.ndarray:
+    """[draws, histories, states] the chances of each history's hidden state when it ends."""
+    group, step, lane = likelihood.index.last.T
     states = result.parts.states
     chances = np.zeros((len(result.total), len(group), max(s.shape[-1] for s in states)))
     for g, filtered in enumerate(states):
@@ -111,7 +108,7 @@ def replicate(
         parts = result.parts
         spread = parts.covariance
         return {
-            "chances": state_chances(likelihood, result, "first"),
+            "chances": parts.openings[:, likelihood.index.opening],
             "rates": result.rates,
             "force": parts.force,
             "variance": None if spread is None else np.diagonal(spread, axis1=1, axis2=2).copy(),

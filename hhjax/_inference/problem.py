@@ -157,7 +157,7 @@ class Likelihood:
 
     def by_history(self, result: Evaluation) -> np.ndarray:
         """The terms of each distinct history, then of each day."""
-        within = result.parts.within[:, : len(self.index.first)]
+        within = result.parts.within[:, : len(self.index.last)]
         if result.parts.between is None:
             return within
         return np.hstack([within, result.parts.between[:, self.data.late_start : self.data.days]])
@@ -166,7 +166,7 @@ class Likelihood:
     def observations(self) -> np.ndarray:
         """For each household and then each day, its column of `by_history`."""
         days = 0 if self.method == "within" else self.data.days - self.data.late_start
-        return np.append(self.index.history, len(self.index.first) + np.arange(days))
+        return np.append(self.index.history, len(self.index.last) + np.arange(days))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ import numpy as np
 from hhjax._data.linelist import LineList
 from hhjax._likelihood import filter
 from hhjax._likelihood.autodiff import safe_log
-from hhjax._likelihood.operators import Entries, Step, day_entries, level_size, plan_entries
+from hhjax._likelihood.operators import ONE, Entries, Step, day_entries, level_size, plan_entries
 from hhjax._likelihood.pack import growth_index, stack_blocks
 from hhjax._likelihood.parts import Method, growth_rates
 from hhjax._models.chain import Structure
@@ -59,19 +59,21 @@ def repertoire(model: Model, data: LineList, method: Method) -> Repertoire:
         starts = [(0, int(g)) for g in np.unique(growth[type_of == t])]
         for after, more in product(range(1, members + 1), (0, 1)):
             rows = starts + [(before, 0) for before in range(1, after + 1)]
-            steps += [Step(t, before, after, more, g, -1) for before, g in rows]
+            steps += [Step(t, before, after, more, g) for before, g in rows]
             if counted and not more:
-                steps += [Step(t, after, after, 0, 0, n) for n in range(members - after + 1)]
+                steps += [Step(t, after, after, 0, 0, n, 1) for n in range(members - after + 1)]
     entries, blocks = plan_entries(chains, steps, households, Padding())
     width = max(level_size(chains[step.type], step) for step in steps)
     stacked = stack_blocks(blocks, [s.before == 0 for s in steps], len(steps) + 2, width)
+
+    stacked[0] = ONE * np.eye(width)  # days outside follow-up leave the state as it is
 
     # One index past the largest household stands for every count that is too large.
     counts = types.members.max() + 2
     day_kind = np.full((len(chains), growth.max() + 1, counts, counts, 2), len(steps) + 1)
     count_kind = np.full((len(chains), counts, counts), len(steps) + 1)
     for kind, step in enumerate(steps, start=1):
-        if step.undated >= 0:
+        if step.final:
             count_kind[step.type, step.after, step.undated] = kind
         else:
             rates = slice(None) if step.before else step.period
@@ -100,7 +102,7 @@ def score_histories(model: Model, steps: Repertoire, value: jax.Array, method: M
     after = jnp.minimum(jnp.cumsum(onsets, axis=0), most)
     before = jnp.pad(after[:-1], ((1, 0), (0, 0)))
     observed = _observed(steps, jnp.arange(1, len(onsets) + 1)[:, None])
-    more = (after < after[-1]).astype(int)
+    more = ((after < after[-1]) & (before > 0)).astype(int)  # a first day keeps every state
     kind = jnp.where(observed, steps.day_kind[steps.type_of, steps.growth, before, after, more], 0)
     if steps.count_kind is not None:
         kind = jnp.vstack([kind, steps.count_kind[steps.type_of, after[-1], value[-1]]])

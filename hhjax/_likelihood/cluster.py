@@ -62,9 +62,12 @@ def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
         usual = model.alpha + model.gamma * model.infectious_stages + progress
         usual += (households.pair_rate(model) * (households.size - 1)) @ households.share
         steps = jax.lax.stop_gradient(
-            jnp.maximum(terms / 4 + 4 * usual, 0.6 * jnp.maximum(leaving.max(), progress))
+            jnp.maximum(
+                min(terms**2 / 64, terms / 2) + 4 * usual,
+                0.6 * jnp.maximum(leaving.max(), progress),
+            )
         )
-        feasible = steps < MAX_RATE
+        feasible = (steps < MAX_RATE) & (model.alpha >= 0)
 
         def advance(n: jax.Array, y: tuple) -> tuple:
             h = jnp.minimum(1, steps - n) / steps

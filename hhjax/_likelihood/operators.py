@@ -26,6 +26,7 @@ from hhjax._models.parameters import Model
 MAX_RATE = 5_000.0
 MAX_ENTRIES = 30_000_000
 ZERO, ONE = 0, 1  # the first two entries are constants
+ANY = 1_000  # more than any household has members
 
 
 class Step(NamedTuple):
@@ -36,7 +37,8 @@ class Step(NamedTuple):
     after: int  # and by the end
     more: int  # whether another onset is still to come
     period: int  # on a first day, which growth rate weights the time of the first onset
-    undated: int  # if not -1, this is no day but the count of hidden infections at the end
+    undated: int = ANY  # the most hidden infections that the final count allows
+    final: int = 0  # whether this is no day but that count, of exactly `undated`
 
 
 class Entries(NamedTuple):
@@ -58,13 +60,13 @@ class _Rows(NamedTuple):
 
 
 @lru_cache(maxsize=512)
-def _rows(chain: Chain, before: int, highest: int) -> _Rows:
+def _rows(chain: Chain, before: int, highest: int, undated: int) -> _Rows:
     """The rows from level `before`, as far as level `highest`. From level 0 there is one row."""
     n = int(np.searchsorted(chain.shown, highest + 1))
-    level = chain.level(before or 1)
+    level = chain.level(before or 1, undated)
     if len(level) * n > MAX_ENTRIES:
         raise _too_large(len(level) * n)
-    allowed = (chain.count[:n] > 0) & (chain.to[:n] < n)
+    allowed = (chain.count[:n] > 0) & (chain.to[:n] < n) & (chain.undated[chain.to[:n]] <= undated)
     graph = sparse.csr_array(
         (allowed[allowed], (allowed.nonzero()[0], chain.to[:n][allowed])), (n, n)
     )
@@ -90,24 +92,28 @@ def _too_large(entries: int) -> InputError:
 
 
 def level_size(chain: Chain, step: Step) -> int:
-    return max(len(chain.level(step.before or 1)), len(chain.level(step.after)))
+    return max(len(chain.level(shown, step.undated)) for shown in (step.before or 1, step.after))
+
+
+def _rows_key(step: Step) -> tuple[int, int, int, int]:
+    return step.type, step.before, step.period, step.undated if step.before else ANY
 
 
 def plan_entries(
     chains: list[Chain], steps: list[Step], households: Households, padding: Padding
 ) -> tuple[Entries, list[np.ndarray]]:
     """The entries that `steps` need, and for each step its block of indices into them."""
-    highest: dict[tuple[int, int, int], int] = {}
+    highest: dict[tuple[int, int, int, int], int] = {}
     for step in steps:
-        if step.undated < 0:
-            key = step.type, step.before, step.period
+        if not step.final:
+            key = _rows_key(step)
             highest[key] = max(highest.get(key, 0), step.after)
     first_state = offsets(chains)
     n_states, out_width = households.to.shape
     state, initial, period = [np.full(2, n_states - 1)], [np.zeros(2)], [np.full(2, -1)]
     edges, placed, total = [], {}, 2
     for key, top in highest.items():
-        rows = _rows(chains[key[0]], key[1], top)
+        rows = _rows(chains[key[0]], key[1], top, key[3])
         placed[key] = rows, total
         state.append(rows.state + first_state[key[0]])
         initial.append(rows.initial)
@@ -118,10 +124,10 @@ def plan_entries(
 
     def block(step: Step) -> np.ndarray:
         chain = chains[step.type]
-        columns = chain.level(step.after)
-        if step.undated >= 0:
+        columns = chain.level(step.after, step.undated)
+        if step.final:
             return np.diag(np.where(chain.undated[columns] == step.undated, ONE, ZERO))
-        rows, base = placed[step.type, step.before, step.period]
+        rows, base = placed[_rows_key(step)]
         index = rows.index[:, columns]
         # Dropping the states that cannot give the coming onset changes no probability, but keeps
         # those that can from underflowing beside them over a long gap.
@@ -194,7 +200,7 @@ def day_entries(
         progress = model.latent_stages * model.sigma if model.latent_stages and moments else 0.0
         clock = jax.lax.stop_gradient(jnp.maximum(leaving.max() + progress, 1.0))
         busiest = clock + jax.lax.stop_gradient(jnp.maximum(r.max(), 0))
-        feasible = busiest < MAX_RATE
+        feasible = (busiest < MAX_RATE) & (rates.min() >= 0)
         terms = jnp.where(feasible, entries.jumps + busiest + 6 * jnp.sqrt(busiest) + 6, 0)
         is_probability = (jnp.arange(channels) == 0)[None, :]
 

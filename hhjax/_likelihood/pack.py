@@ -9,7 +9,7 @@ import numpy as np
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._likelihood.between import Calendar, plan_calendar
-from hhjax._likelihood.operators import ONE, Entries, Step, level_size, plan_entries
+from hhjax._likelihood.operators import ANY, ONE, Entries, Step, level_size, plan_entries
 from hhjax._models.chain import Structure
 from hhjax._models.households import Households, check_covariates, lay_out, types_in
 from hhjax._models.padding import Padding, pad
@@ -25,7 +25,7 @@ class Lanes(NamedTuple):
 
     blocks: Any  # [kinds, states, states] indices into the entries; kind 0 is padding
     step: Any  # [steps, lanes] the kind of each step
-    history: Any  # [steps, lanes] whose likelihood the step counts in; -1 for nobody's
+    history: Any  # [steps, lanes] -1 for padding
     day: Any  # [steps, lanes] from 0
     weight: Any  # [steps, lanes] households with this history
     later: Any  # [steps, lanes] false on a first day, and for padding
@@ -36,6 +36,8 @@ class Packed(NamedTuple):
     entries: Entries
     lanes: tuple[Lanes, ...]
     weight: Any  # [histories] households with each
+    openings: Any  # [openings, states] entries: each kind of first day, with no state dropped
+    given: Any  # [histories] the opening that is conditioned on; None in a complete design
     calendar: Calendar | None
 
 
@@ -43,8 +45,8 @@ class Index(NamedTuple):
     """The way back from packed arrays to the line list."""
 
     history: np.ndarray  # [households]
-    first: np.ndarray  # [histories, 3] the group of lanes, step and lane at which each starts
-    last: np.ndarray  # and ends
+    opening: np.ndarray  # [histories]
+    last: np.ndarray  # [histories, 3] the group of lanes, step and lane at which each ends
     sizes: dict[str, int]  # the padded sizes, as floors for data that should share a program
 
 
@@ -111,6 +113,91 @@ def stack_blocks(blocks: list[np.ndarray], first: list[bool], kinds: int, width:
     return stacked
 
 
+class _Days(NamedTuple):
+    """A row for each day of each history, and one for its final count if that was observed."""
+
+    history: np.ndarray
+    age: np.ndarray  # days since its first
+    day: np.ndarray
+    step: np.ndarray  # index into the distinct steps
+
+
+def _days(
+    data: LineList,
+    example: np.ndarray,
+    onsets: np.ndarray,
+    type_of: np.ndarray,
+    counted: bool,
+    period: np.ndarray | None,
+) -> tuple[_Days, list[Step]]:
+    length = data.last_day[example] - onsets[:, 0] + 1 + counted
+    history = np.repeat(np.arange(len(example)), length)
+    age = np.arange(len(history)) - np.repeat(np.cumsum(length) - length, length)
+    day = onsets[history, 0] + age
+    after = sum((column[history] > 0) & (column[history] <= day) for column in onsets.T)
+    table = np.column_stack(
+        [
+            type_of[example][history],
+            np.where(age > 0, np.roll(after, 1), 0),
+            after,
+            after < (onsets > 0).sum(1)[history],
+            0 * day if period is None else np.where(age == 0, growth_index(period, day), 0),
+            data.undated[example][history] if counted else np.full_like(day, ANY),
+            counted & (age == length[history] - 1),
+        ]
+    )
+    # Sorting one number a row is many times quicker than sorting rows.
+    code = np.ravel_multi_index(tuple(table.T), tuple(table.max(0) + 1))
+    _, row, step = np.unique(code, return_index=True, return_inverse=True)
+    return _Days(history, age, day, step), [Step(*values) for values in table[row].tolist()]
+
+
+def _lanes(
+    days: _Days,
+    weight: np.ndarray,
+    blocks: list[np.ndarray],
+    steps: list[Step],
+    widths: np.ndarray,
+    padding: Padding,
+    least_steps: int,
+) -> tuple[tuple[Lanes, ...], np.ndarray]:
+    """The groups of lanes, and where each history ends in them."""
+    length, width = np.bincount(days.history), np.zeros(len(weight), int)
+    np.maximum.at(width, days.history, widths[days.step])
+    group = np.zeros_like(width)
+    if len(days.step) * width.max() ** 2 > _WORTH_SPLITTING:
+        group = np.unique(np.searchsorted(_WIDTHS, width), return_inverse=True)[1]
+    columns = {
+        "history": (days.history.astype(np.int32), -1),
+        "day": (days.day.astype(np.int32) - 1, 0),
+        "weight": (weight[days.history], 0.0),
+        "later": (days.age > 0, False),
+    }
+    groups = []
+    lane, start = np.zeros((2, len(weight)), int)
+    for g in range(group.max() + 1):
+        members, rows = np.flatnonzero(group == g), group[days.history] == g
+        n_steps = padding.fine(f"steps {g}", length[members].max(), least_steps)
+        lane[members], start[members] = _place(length[members], n_steps)
+        wide = width[members].max()
+        shape = n_steps, padding.fine(f"lanes {g}", lane[members].max() + 1, 8 if wide <= 8 else 1)
+        where = (start[days.history] + days.age)[rows], lane[days.history][rows]
+        used, kind = np.unique(days.step[rows], return_inverse=True)
+        fields = {"step": np.zeros(shape, np.int32)}
+        fields["step"][where] = kind + 1
+        for name, (values, filler) in columns.items():
+            fields[name] = np.full(shape, filler, values.dtype)
+            fields[name][where] = values[rows]
+        stacked = stack_blocks(
+            [blocks[s] for s in used],
+            [steps[s].before == 0 for s in used],
+            padding.fine(f"kinds {g}", len(used) + 1, 24 if wide <= 8 else 1),
+            padding.exactly(f"width {g}", -(-wide // 4) * 4),
+        )
+        groups.append(Lanes(stacked, **fields))
+    return tuple(groups), np.column_stack([group, start + length - 1, lane])
+
+
 def pack(
     model: Model, data: LineList, *, between: bool, floors: Mapping[str, int] | None = None
 ) -> tuple[Packed, Index]:
@@ -120,67 +207,25 @@ def pack(
     types, type_of = types_in(data)
     chains = types.chains(structure)
     households = lay_out(types, structure, padding)
+    period = periods(model, data.days) if between else None
+    calendar = None if period is None else plan_calendar(data, period, padding)
     example, history_of, onsets = _distinct(data, type_of)
     weight = np.bincount(history_of).astype(float)
+    days, steps = _days(data, example, onsets, type_of, data.tested and structure.hidden, period)
 
-    # A row for each day of each history, and one for its final count if that was observed.
-    counted = data.tested and structure.hidden
-    length = data.last_day[example] - onsets[:, 0] + 1 + counted
-    history = np.repeat(np.arange(len(example)), length)
-    age = np.arange(len(history)) - np.repeat(np.cumsum(length) - length, length)
-    day = onsets[history, 0] + age
-    after = sum((column[history] > 0) & (column[history] <= day) for column in onsets.T)
-    before = np.where(age > 0, np.roll(after, 1), 0)
-    more = after < (onsets > 0).sum(1)[history]
-    undated = np.where(counted & (age == length[history] - 1), data.undated[example][history], -1)
-    calendar, growth = None, np.zeros_like(day)
-    if between:
-        period = periods(model, data.days)
-        calendar = plan_calendar(data, period, padding)
-        growth = np.where(age == 0, growth_index(period, day), 0)
-    table = np.column_stack([type_of[example][history], before, after, more, growth, undated + 1])
-    # Sorting one number a row is many times quicker than sorting rows.
-    code = np.ravel_multi_index(tuple(table.T), tuple(table.max(0) + 1))
-    _, row, step_of = np.unique(code, return_index=True, return_inverse=True)
-    steps = [Step(*values[:-1], values[-1] - 1) for values in table[row].tolist()]
-    entries, blocks = plan_entries(chains, steps, households, padding)
+    first, opening = np.unique(days.step[days.age == 0], return_inverse=True)
+    whole = [steps[s]._replace(more=0, undated=ANY) for s in first]
+    entries, blocks = plan_entries(chains, steps + whole, households, padding)
+    rows = [block[0] for block in blocks[len(steps) :]]
+    states = padding.coarse("opening states", max(map(len, rows)))
+    openings = pad(
+        np.array([pad(row, states) for row in rows]), padding.coarse("openings", len(rows), 16)
+    )
 
-    width = np.zeros(len(example), int)
-    np.maximum.at(width, history, np.array([level_size(chains[s.type], s) for s in steps])[step_of])
-    group = np.zeros_like(width)
-    if len(history) * width.max() ** 2 > _WORTH_SPLITTING:
-        group = np.unique(np.searchsorted(_WIDTHS, width), return_inverse=True)[1]
+    widths = np.array([level_size(chains[step.type], step) for step in steps])
+    lanes, last = _lanes(days, weight, blocks, steps, widths, padding, 32 if between else 8)
+    histories = padding.coarse("histories", len(weight), 512)
     # A recruited household's first day is given: those who fall ill together often share a source.
-    scored = np.where((age > 0) | (data.design == "complete"), history, -1)
-    columns = {
-        "history": (scored.astype(np.int32), -1),
-        "day": (day.astype(np.int32) - 1, 0),
-        "weight": (weight[history], 0.0),
-        "later": (age > 0, False),
-    }
-    groups, first = [], np.zeros((len(example), 3), int)
-    for g in range(group.max() + 1):
-        members, rows = np.flatnonzero(group == g), group[history] == g
-        n_steps = padding.fine(f"steps {g}", length[members].max(), 32 if between else 8)
-        lane, start = np.zeros((2, len(example)), int)
-        lane[members], start[members] = _place(length[members], n_steps)
-        first[members] = np.column_stack([group, start, lane])[members]
-        shape = n_steps, padding.fine(f"lanes {g}", lane.max() + 1, 8)
-        where = (start[history] + age)[rows], lane[history][rows]
-        used, kind = np.unique(step_of[rows], return_inverse=True)
-        fields = {"step": np.zeros(shape, np.int32)}
-        fields["step"][where] = kind + 1
-        for name, (values, filler) in columns.items():
-            fields[name] = np.full(shape, filler, values.dtype)
-            fields[name][where] = values[rows]
-        stacked = stack_blocks(
-            [blocks[s] for s in used],
-            [steps[s].before == 0 for s in used],
-            padding.fine(f"kinds {g}", len(used) + 1, 24),
-            padding.exactly(f"width {g}", -(-width[members].max() // 4) * 4),
-        )
-        groups.append(Lanes(stacked, **fields))
-    weight = pad(weight, padding.coarse("histories", len(weight), 512))
-    packed = Packed(households, entries, tuple(groups), weight, calendar)
-    last = first + np.outer(length - 1, [0, 1, 0])
-    return packed, Index(history_of, first, last, padding.chosen)
+    given = pad(opening, histories) if data.design == "sampled" else None
+    packed = Packed(households, entries, lanes, pad(weight, histories), openings, given, calendar)
+    return packed, Index(history_of, opening, last, padding.chosen)

@@ -20,6 +20,7 @@ Method = Literal["within", "bpa", "corrected"]
 class Parts(NamedTuple):
     within: jax.Array  # [histories] log L_w of one household with each history
     states: tuple[jax.Array, ...]  # the filtered states of each group of lanes
+    openings: jax.Array  # [openings, states] the paper's u o z_1
     between: jax.Array | None = None  # [days] the terms of log L_b
     force: jax.Array | None = None  # [days] E[Lambda_t | household data]
     covariance: jax.Array | None = None  # [days, days] of Lambda_t, when corrected
@@ -76,7 +77,12 @@ def likelihood_parts(model: Model, packed: Packed, method: Method) -> Parts:
         jax.ops.segment_sum(safe_log(f.chance).ravel(), lanes.history.ravel(), len(packed.weight))
         for _, lanes, f in groups
     )
-    parts = Parts(jnp.asarray(within), tuple(filtered.state for *_, filtered in groups))
+    openings = entries[0, packed.openings]
+    if packed.given is not None:
+        # With no such first day to condition on, the data are impossible rather than undefined.
+        chance = openings.sum(1)[packed.given]
+        within -= jnp.log(jnp.where(chance > 0, chance, 1)) * (packed.weight > 0)
+    parts = Parts(jnp.asarray(within), tuple(filtered.state for *_, filtered in groups), openings)
     if method == "within" or calendar is None:
         return parts
 

@@ -46,7 +46,7 @@ class Structure(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """States, sorted by onsets shown, and their transitions, padded to one width with zeros."""
+    """States, sorted by onsets shown and then hidden, and their transitions, padded with zeros."""
 
     people: np.ndarray  # [states, compartments] susceptible, each latent and infectious stage
     shown: np.ndarray  # [states] onsets shown so far (the paper's w)
@@ -58,9 +58,10 @@ class Chain:
     kind: np.ndarray  # [states, width] column of the rate table
     start: np.ndarray  # [2] the state at the first case's onset, if shown and if hidden
 
-    def level(self, shown: int) -> np.ndarray:
-        """The states that have shown this many onsets."""
-        return np.arange(*np.searchsorted(self.shown, [shown, shown + 1]))
+    def level(self, shown: int, most_undated: int = MAX_STATES) -> np.ndarray:
+        """The states that have shown this many onsets. A limit on hidden ones keeps the first few."""
+        states = np.arange(*np.searchsorted(self.shown, [shown, shown + 1]))
+        return states[self.undated[states] <= most_undated]
 
 
 State = tuple[int, ...]  # the people in each compartment, then the onsets shown
@@ -127,14 +128,14 @@ def chain(members: int, structure: Structure) -> Chain:
             moves[state] = list(_moves(state, structure))
             waiting += [move[0] for move in moves[state]]
 
-    states = sorted(moves, key=lambda state: (state[-1], state))
+    onset = 1 + structure.latent_stages
+    states = sorted(moves, key=lambda state: (state[-1], -sum(state[:onset]), state))
     index = {state: i for i, state in enumerate(states)}
     edges = np.zeros((len(states), max(map(len, moves.values())), 3), int)
     for i, state in enumerate(states):
         for j, (after, count, kind) in enumerate(moves[state]):
             edges[i, j] = index[after], count, kind
     people, shown = np.array(states)[:, :-1], np.array(states)[:, -1]
-    onset = 1 + structure.latent_stages
     return Chain(
         people=people,
         shown=shown,

@@ -74,6 +74,7 @@ class Households:
     covariates: dict[str, Any]  # [types] each
     share: Any  # [types]
     start: Any  # [types, 2]
+    unseen: Any  # the states before any onset has shown
     type_of: Any  # [states]
     shown: Any  # [states]
     infectious: Any  # [states]
@@ -101,12 +102,12 @@ class Households:
         if model.detection is None:
             return mass
         mass = mass.at[self.start[:, 1]].add(real * (1 - shown))
-        rates = self.rates(model)
+        rates, to = self.rates(model)[self.unseen], self.to[self.unseen]
         leaving = rates.sum(1, keepdims=True)
-        jump = (self.shown == 0)[:, None] * rates / jnp.where(leaving > 0, leaving, 1)
+        jump = rates / jnp.where(leaving > 0, leaving, 1)
 
         def step(_: int, mass: jax.Array) -> jax.Array:
-            return (mass * (self.shown > 0)).at[self.to].add(mass[:, None] * jump)
+            return (mass * (self.shown > 0)).at[to].add(mass[self.unseen, None] * jump)
 
         mass = jax.lax.fori_loop(0, self.depth, step, mass) * (self.shown > 0)
         seen = jax.ops.segment_sum(mass, self.type_of, len(self.share))
@@ -132,7 +133,9 @@ def lay_out(types: Types, structure: Structure, padding: Padding | None = None) 
         return pad(np.concatenate(parts), n_states).astype(np.int32)
 
     start = np.array([c.start + first[t] for t, c in enumerate(chains)], np.int32)
+    unseen = np.concatenate([c.level(0) + first[t] for t, c in enumerate(chains)])
     return Households(
+        unseen=pad(unseen, padding.fine("unseen", len(unseen)), value=n_states - 1),
         size=pad(types.size, n_types, value=1).astype(float),
         covariates={name: pad(value, n_types) for name, value in types.covariates.items()},
         share=pad(types.share, n_types),

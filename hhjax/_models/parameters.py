@@ -41,7 +41,8 @@ class Model:
 
     def __post_init__(self) -> None:
         if isinstance(self.alpha, list | tuple):
-            object.__setattr__(self, "alpha", jax.numpy.asarray(self.alpha))
+            traced = any(isinstance(value, jax.Array) for value in self.alpha)
+            object.__setattr__(self, "alpha", (jax.numpy if traced else np).asarray(self.alpha))
         object.__setattr__(self, "change_days", tuple(int(day) for day in self.change_days))
         object.__setattr__(self, "rate_ratios", dict(self.rate_ratios or {}))
         _check(self)
