@@ -1,0 +1,6 @@
+"""`python -m hhjax`."""
+
+from hhjax._cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,197 @@
+"""`hhjax check` and `hhjax fit`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hhjax._cli import disk, options, terminal
+from hhjax._cli.terminal import paragraph, say, warn
+from hhjax._errors import InputError
+
+
+@options.with_flags(reading=options.reading)
+def check(
+    file: Annotated[Path, typer.Argument(help="A CSV, TSV, xlsx or Parquet line list.")],
+    reading: dict[str, Any],
+) -> None:
+    """Show how a line list is understood. Nothing is fitted."""
+    from hhjax._data.describe import describe
+    from hhjax._data.read import read_linelist
+
+    say(describe(read_linelist(file, **reading)))
+
+
+@options.with_flags(settings=options.fitting, reading=options.reading)
+def fit(
+    context: typer.Context,
+    files: Annotated[list[Path], typer.Argument(help="One line list, or several.")],
+    out: Annotated[Path, options.flag("DIR", "For the results; several files get a folder each.")],
+    reading: dict[str, Any],
+    settings: dict[str, Any],
+    interval: options.Interval = 0.95,
+    overwrite: options.Overwrite = False,
+    no_cache: options.NoCache = False,
+    distributed: Annotated[
+        bool, typer.Option("--distributed", help="Share the files among a cluster's processes.")
+    ] = False,
+) -> None:
+    """Fit a line list, and write summary.csv, posterior.nc and report.html."""
+    command = context.obj.encode(errors="backslashreplace").decode()
+    if len(files) > 1:
+        folders = _folders(files, out)
+        disk.use_cache(not no_cache)
+        if distributed:
+            _join_cluster()
+        disk.make_folder(out)
+        raise typer.Exit(_fit_several(folders, reading, settings, interval, overwrite, command))
+    if distributed:
+        raise InputError("--distributed shares several files among machines. Leave it out for one.")
+
+    from hhjax._data.describe import _overview
+    from hhjax._data.read import read_linelist
+
+    disk.refuse_existing([out / name for name in disk.RESULTS], overwrite)
+    data = read_linelist(files[0], **reading)
+    say(_overview(data))
+    for note in data.notes:
+        paragraph(f"- {note}", indent="  ")
+    disk.use_cache(not no_cache)
+
+    import jax
+
+    from hhjax._inference.fit import prepare, run
+    from hhjax._inference.progress import progress_bar
+    from hhjax._inference.result import record_of
+    from hhjax._inference.summary import summary
+
+    with jax.enable_x64(True):
+        job = prepare(data, settings)
+        disk.make_folder(out)
+        with progress_bar("Fitting", True) as progress:
+            result = run(job, progress)
+    result.posterior.attrs["command"] = command
+    record, table = record_of(result), summary(result, interval)
+    _show(record, table)
+    # Again, as another run may have finished meanwhile.
+    disk.refuse_existing([out / name for name in disk.RESULTS], overwrite)
+    disk.write_results(result, table, out)
+    say(f"Wrote {out / disk.REPORT}, with {disk.SUMMARY} and {disk.POSTERIOR} beside it.")
+    raise typer.Exit(0 if record.passed else terminal.FAILED)
+
+
+def _show(record: Any, table: Any) -> None:
+    from hhjax._report import words
+
+    say()
+    paragraph(record.settings["route"])
+    say()
+    width = words.percent(table["interval"].iloc[0])
+    terminal.table(
+        ["parameter", "median", f"{width} interval", "mean", "sd", "ESS"],
+        (
+            [
+                row.Index,
+                words.number(row.median),
+                f"{words.number(row.lower)} to {words.number(row.upper)}",
+                *(words.number(x) for x in (row.mean, round(row.sd, 12), row.ess_bulk)),
+            ]
+            for row in table.itertuples()
+        ),
+    )
+    for answer in words.answers(record, table):
+        say()
+        paragraph(f"{answer.heading}. {answer.text}")
+    say()
+    for finding in record.findings:
+        warn(finding.message)
+    paragraph(words.verdict(record))
+
+
+def _join_cluster() -> None:
+    import jax
+
+    try:
+        jax.distributed.initialize()
+    except (ValueError, RuntimeError) as error:
+        raise InputError(
+            f"--distributed found no cluster to join ({error}). Start hhjax with srun or mpirun."
+        ) from error
+
+
+def _folders(files: list[Path], out: Path) -> dict[Path, Path]:
+    from hhjax._inference.batch import folder_name
+
+    names = [folder_name(file.stem.encode(errors="replace").decode()) for file in files]
+    name, uses = Counter(name.casefold() for name in names).most_common(1)[0]
+    if uses > 1:
+        raise InputError(f"{uses} files would share the folder {out / name}. Rename them.")
+    return {file: out / name for file, name in zip(files, names, strict=True)}
+
+
+def _fit_several(
+    folders: dict[Path, Path],
+    reading: dict[str, Any],
+    settings: dict[str, Any],
+    interval: float,
+    overwrite: bool,
+    command: str,
+) -> int:
+    """Fit each file into its folder, and return the exit code."""
+    from hhjax._data.read import read_linelist
+    from hhjax._inference.batch import fit_each
+    from hhjax._inference.result import record_of
+    from hhjax._inference.summary import summary
+    from hhjax._report.words import answers
+
+    def read(file: Path) -> Any:
+        data, folder = read_linelist(file, **reading), folders[file]
+        # An earlier posterior is for `fit_each` to judge: it may be this very fit.
+        replace = overwrite or (folder / disk.POSTERIOR).exists()
+        disk.claim([folder / name for name in disk.RESULTS], replace)
+        return data
+
+    def stored(file: Path) -> Path | None:
+        return None if overwrite else folders[file] / disk.POSTERIOR
+
+    tally: Counter[str] = Counter()
+    for file, result, resumed in fit_each({f: f for f in folders}, read, settings, stored):
+        folder = folders[file]
+        try:
+            if isinstance(result, Exception):
+                raise result
+            record, table = record_of(result), summary(result, interval)
+            if not resumed:
+                result.posterior.attrs["command"] = command
+            if not (resumed and _is_current(folder, interval)):
+                disk.write_results(result, table, folder, posterior=not resumed)
+        except Exception as error:  # whatever is wrong with one, the others go on
+            say(f"Error: {file} was not fitted. {terminal.explain(error)}\n", error=True)
+            tally["not fitted"] += 1
+            continue
+        say(f"{file}: {'already in' if resumed else 'written to'} {folder}")
+        for note in record.data.notes:
+            paragraph(f"- {note}", indent="  ")
+        paragraph(record.settings["route"])
+        for answer in answers(record, table):
+            paragraph(f"{answer.heading}. {answer.text}")
+        for finding in record.findings:
+            warn(f"{file}: {finding.message}")
+        say()
+        tally["passed" if record.passed else "failed diagnostics"] += 1
+    say("Files: " + (", ".join(f"{n} {what}" for what, n in tally.items()) or "none here") + ".")
+    if tally["not fitted"]:
+        return terminal.MISTAKE
+    return terminal.FAILED if tally["failed diagnostics"] else 0
+
+
+def _is_current(folder: Path, interval: float) -> bool:
+    """Whether the summary and the report are there, at this interval."""
+    import pandas as pd
+
+    try:
+        written = pd.read_csv(folder / disk.SUMMARY)["interval"].iloc[0]
+    except (OSError, ValueError, LookupError):
+        return False
+    return bool(written == interval) and (folder / disk.REPORT).is_file()

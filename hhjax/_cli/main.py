@@ -1,0 +1,70 @@
+"""The `hhjax` command. Commands import what they need when they run, so `check` is quick."""
+
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from hhjax._cli import afterwards, fitting, simulating
+from hhjax._cli.terminal import MISTAKE, explain, say, warn
+from hhjax._errors import FitWarning, InputError
+from hhjax._version import __version__
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        say(f"hhjax {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Estimate household transmission from an outbreak's line list.
+
+    Exit codes: 0 success; 2 a mistake in the input or the call; 3 a fit that was written but
+    failed its diagnostics.
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.command()(fitting.check)
+    app.command()(fitting.fit)
+    app.command()(afterwards.report)
+    app.command()(afterwards.forecast)
+    app.command()(afterwards.compare)
+    app.command()(simulating.simulate)
+    app.command()(simulating.plan)
+    return app
+
+
+def _show_warning(message: Warning | str, *where: Any, **how: Any) -> None:
+    warn(str(message))
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and exit with its code."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", FitWarning)
+        # A cache that cannot be used costs only time.
+        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        warnings.showwarning = _show_warning
+        try:
+            build_app()(arguments, prog_name="hhjax", obj=shlex.join(["hhjax", *arguments]))
+        except (InputError, OSError, MemoryError) as error:
+            say(f"Error: {explain(error)}", error=True)
+            sys.exit(MISTAKE)

@@ -1,0 +1,199 @@
+"""Flags that several commands share, and the parsing of their values."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from hhjax._errors import InputError
+
+T = TypeVar("T")
+
+
+def flag(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
+
+
+def _probability(value: float) -> float:
+    if not 0 < value < 1:
+        raise InputError(f"--interval is {value:g}; give a probability, such as 0.95.")
+    return value
+
+
+Interval = Annotated[
+    float, typer.Option(metavar="P", callback=_probability, help="Probability in each interval.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier output.")]
+NoCache = Annotated[bool, typer.Option("--no-cache", help="Keep no compiled programs on disk.")]
+Seed = Annotated[int, flag("N", "The same seed gives the same result.")]
+Csv = Annotated[Path | None, flag("FILE", "Also write the table to this CSV file.")]
+Priors = Annotated[
+    list[str] | None,
+    flag("NAME=PRIOR", "A range 2..8, a mean and sd 5+-2, or a fixed value. Repeat for each name."),
+]
+
+
+def with_flags(**groups: Callable) -> Callable[[Callable], Callable]:
+    """Give a command each group's parameters as flags, and hand it what the group returns."""
+
+    def decorate(command: Callable) -> Callable:
+        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
+        flags = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+        @wraps(command)
+        def run(**given: Any) -> None:
+            made = {
+                name: group(**{key: given.pop(key) for key in flags[name]})
+                for name, group in groups.items()
+            }
+            command(**given, **made)
+
+        every = [*own, *(p for parameters in flags.values() for p in parameters.values())]
+        keywords = [p.replace(kind=p.KEYWORD_ONLY) for p in every]
+        run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in every}
+        return run
+
+    return decorate
+
+
+def split(texts: Iterable[str] | None) -> list[str]:
+    """The values of a flag that may be repeated, or hold a list with commas."""
+    return [part.strip() for text in texts or () for part in text.split(",")]
+
+
+def parse(name: str, text: str, kind: Callable[[str], T]) -> T:
+    try:
+        return kind(text)
+    except ValueError:
+        wanted = "a whole number" if kind is int else "a number"
+        raise InputError(f"In {name}, {text!r} is not {wanted}.") from None
+
+
+def numbers(name: str, text: str, kind: Callable[[str], T]) -> list[T]:
+    return [parse(name, part, kind) for part in split([text])]
+
+
+def pairs(name: str, texts: Iterable[str] | None, example: str, last: bool = True) -> dict:
+    """NAME=VALUE, split at the last "=" since a covariate's level has one, or else the first."""
+    found = {}
+    for text in texts or ():
+        key, sign, value = text.rpartition("=") if last else text.partition("=")
+        if not (sign and key.strip()):
+            raise InputError(f"{name} is {text!r}; write it like {name} {example}.")
+        if key.strip() in found:
+            raise InputError(f"{name} gives {key.strip()!r} twice. Keep one.")
+        found[key.strip()] = value
+    return found
+
+
+def priors(texts: list[str] | None) -> dict[str, str]:
+    return pairs("--prior", texts, "infectious_period=2..8")
+
+
+def shares(name: str, text: str) -> dict[int, float]:
+    given = pairs(name, split([text]), "2=0.6,4=0.4")
+    return {parse(name, size, int): parse(name, share, float) for size, share in given.items()}
+
+
+def reading(
+    design: Annotated[
+        str | None,
+        flag("complete|sampled", "Every infected household of an outbreak, or recruited ones."),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        flag(
+            "ROLE=HEADER",
+            "The column for household, size, onset, status, person or follow_up_end. Repeatable.",
+        ),
+    ] = None,
+    sheet: Annotated[str | None, flag("NAME", "A workbook's sheet, by name or from 1.")] = None,
+    encoding: Annotated[str | None, flag("NAME", "A text file's encoding, as cp1252.")] = None,
+    date_format: Annotated[
+        str | None,
+        flag("FORM", "day-first, month-first, year-first, spreadsheet, day-number, or as %d%m%Y."),
+    ] = None,
+    missing: Annotated[
+        list[str] | None, flag("CODE", "A code for no value, such as 999, or none. Repeatable.")
+    ] = None,
+    max_gap: Annotated[
+        int | None, flag("DAYS", "The longest believable gap between onsets; by default 120.")
+    ] = None,
+    end: Annotated[
+        str | None, flag("DAY", "The last day of observation; by default the last onset.")
+    ] = None,
+    until: Annotated[str | None, flag("DAY", "Set aside onsets after this day.")] = None,
+    late_start: Annotated[
+        int | None, flag("DAYS", "Take the new households of these first days as given.")
+    ] = None,
+    follow_up_days: Annotated[
+        int | None, flag("DAYS", "Days observed after each household's first onset (sampled).")
+    ] = None,
+    uneven_follow_up: Annotated[
+        str | None, flag("earliest|latest", "The end to use where members' ends differ.")
+    ] = None,
+    after_follow_up: Annotated[
+        str | None, flag("ignore", "Set aside onsets after follow-up ended.")
+    ] = None,
+    covariates: Annotated[
+        list[str] | None, flag("COLUMN[=BASELINE]", "A household-level category. Repeatable.")
+    ] = None,
+    numeric_covariates: Annotated[
+        list[str] | None, flag("COLUMN", "A household-level number. Repeatable.")
+    ] = None,
+    undated: Annotated[
+        str | None, flag("use|ignore", "What to do with infections that have no onset.")
+    ] = None,
+    unknown: Annotated[
+        str | None, flag("uninfected", "Count members of unknown status as uninfected.")
+    ] = None,
+) -> dict[str, Any]:
+    """The options of `read_linelist`."""
+    given = dict(locals())
+    given["columns"] = pairs("--columns", columns, "onset=date_ill", last=False)
+    return {name: value for name, value in given.items() if value not in (None, [], {})}
+
+
+def fitting(
+    model: Annotated[str, flag("sir|seir", "seir adds a latent period.")] = "sir",
+    method: Annotated[
+        str | None, flag("bpa|corrected|exact", "By default the quickest that is as good as exact.")
+    ] = None,
+    sampler: Annotated[
+        str | None, flag("NAME", "importance, nuts or metropolis; if exact, tree or paper.")
+    ] = None,
+    prior: Priors = None,
+    estimate: Annotated[
+        list[str] | None, flag("NAME,...", "Also size_exponent, imports, community or detection.")
+    ] = None,
+    latent_stages: Annotated[int | None, flag("N", "Erlang shape of the latent period.")] = None,
+    infectious_stages: Annotated[int, flag("N", "Erlang shape of the infectious period.")] = 1,
+    alpha_changes: Annotated[
+        list[str] | None, flag("DAY,...", "ISO dates or day numbers from which alpha changes.")
+    ] = None,
+    population_households: Annotated[
+        int | None, flag("N", "Households in the whole population.")
+    ] = None,
+    population_sizes: Annotated[
+        str | None, flag("SIZE=SHARE,...", "Their sizes, as 2=0.6,4=0.4.")
+    ] = None,
+    chains: Annotated[int, flag("N", "Chains.")] = 4,
+    draws: Annotated[int, flag("N", "Draws kept from each chain.")] = 1000,
+    seed: Seed = 0,
+    checkpoint: Annotated[
+        Path | None, flag("FILE", "A file from which an interrupted exact run resumes.")
+    ] = None,
+) -> dict[str, Any]:
+    """The options of `fit`."""
+    return dict(locals()) | {
+        "prior": priors(prior),
+        "estimate": split(estimate),
+        "alpha_changes": split(alpha_changes),
+        "population_sizes": (
+            None if population_sizes is None else shares("--population-sizes", population_sizes)
+        ),
+    }
