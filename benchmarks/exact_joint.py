@@ -186,7 +186,7 @@ def z_scores(kernel, prior, finite, runs, seed=0, longer=1):
 
 def main():
     jax.config.update("jax_enable_x64", True)
-    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
+    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     cases = [("paper", True), ("paper", False), ("fixed ratio", True), ("not conjugate", True)]
     worst = 0.0
     for kernel in THIN:

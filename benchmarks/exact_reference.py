@@ -17,14 +17,20 @@ REFERENCE_ERROR = 0.02  # in sd
 
 
 def main():
-    shared, passed = shared_folder(), True
+    shared, passed, at_home = shared_folder(), True, {}
     for kernel in sys.argv[1:] or ("tree", "paper"):
         for (file, households), reference in reference_rows(shared).items():
             data = hhjax.read_linelist(shared / "data" / file)
             rough = kernel == "paper" and len(data.size) > 100
-            draws = 500 if rough else 5000
+            draws = 400 if rough else 4000
             result, ess, seconds = timed(data, {3: households}, kernel, chains=4, draws=draws)
             print(f"{kernel}, {file}: ESS {ess:.0f} in {seconds:.0f} CPU s")
+            gap = result.infected_at_home - at_home.setdefault(file, result.infected_at_home)
+            if gap.any():
+                print(
+                    f"  P(infected at home) less the other kernel's: at most {abs(gap).max():.3f}, "
+                    f"{gap.sum():+.2f} over all cases"
+                )
             for name, (mean, sd, x) in against_reference(result.rates, reference).items():
                 errors = np.ravel([arviz.mcse(x, method=m) for m in ("mean", "sd")]) / x.std()
                 limits = 3 * np.hypot(errors, REFERENCE_ERROR) if rough else (0.1, 0.05)

@@ -15,23 +15,25 @@ from benchmarks.exact_common import PAPER, timed
 from hhjax._inference import exact
 from hhjax.kernels import make_target
 
-CENSUS = {3: 50_000}
 
-
-def chain_bytes(data):
+def chain_bytes(data, census):
     with jax.enable_x64(True):
-        target = make_target(data, census=CENSUS)
+        target = make_target(data, census=census)
         chain = exact._begin("tree", np.uint64(0), target)
         use = exact._advance.lower("tree", chain, target, 0, 0, 1, 0).compile().memory_analysis()
     return use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
 
 
-def measure(model, **stop):
-    data = hhjax.simulate(model, 3, seed=1, population_households=CENSUS[3], **stop)
-    result, ess, seconds = timed(data, CENSUS, "tree", chains=4, draws=1000)
-    r_hat, memory = max(float(arviz.rhat(x)) for x in result.rates.values()), chain_bytes(data)
+def measure(model, population, **stop):
+    census = {3: population}
+    data = hhjax.simulate(model, 3, seed=1, population_households=population, **stop)
+    result, ess, seconds = timed(data, census, "tree", chains=4, draws=1000)
+    r_hat, memory = (
+        max(float(arviz.rhat(x)) for x in result.rates.values()),
+        chain_bytes(data, census),
+    )
     print(
-        f"{len(data.size)} households, {len(data.case_day)} cases, {data.days} days: "
+        f"{len(data.size)} of {population} households, {len(data.case_day)} cases, {data.days} days: "
         f"ESS {ess:.0f}, R-hat {r_hat:.3f}, {1000 * seconds / ess:.2f} CPU ms per effective "
         f"sample, {memory / 1e6:.2f} MB",
         flush=True,
@@ -40,10 +42,14 @@ def measure(model, **stop):
 
 
 def main():
-    small, large = (measure(PAPER, households=n, min_households=n)[0] for n in (400, 4000))
-    print("growth: time {:.1f}, memory {:.1f}".format(*(large / small)))
-    _, mixed = measure(PAPER.replace(alpha=0.19), days=200, min_households=500)
-    sys.exit(int(not (mixed and np.all(large <= 12 * small))))
+    small, passed = measure(PAPER, 50_000, households=400, min_households=400)
+    # In the same population the larger outbreak is also ten times as depleted.
+    for population in (50_000, 500_000):
+        large, mixed = measure(PAPER, population, households=4000, min_households=4000)
+        print("  growth: time {:.1f}, memory {:.1f}".format(*(large / small)))
+        passed &= mixed and bool(np.all(large <= 12 * small))
+    passed &= measure(PAPER.replace(alpha=0.19), 50_000, days=200, min_households=500)[1]
+    sys.exit(int(not passed))
 
 
 if __name__ == "__main__":

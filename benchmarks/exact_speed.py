@@ -14,7 +14,7 @@ from benchmarks.peer import run_peer, shared_folder
 
 def main():
     path = shared_folder() / "data" / "paper" / "outbreak_01.csv"
-    peer = run_peer(path, 50_000, int(sys.argv[1]) if len(sys.argv) > 1 else 8000)
+    peer = run_peer(path, 50_000, int(sys.argv[1]) if len(sys.argv) > 1 else 6000)
     _, ess, seconds = timed(hhjax.read_linelist(path), {3: 50_000}, "tree", chains=4, draws=1000)
     for name, effective, cpu in (
         ("peer", peer["min_ess"], peer["cpu_seconds"]),

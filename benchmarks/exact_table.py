@@ -25,7 +25,7 @@ def main():
     print("| Households | Cases | `tree` | `paper` |\n| --- | --- | --- | --- |")
     for households in (50, 100, 200, 300, 400):
         data, cells = cut(whole, households), []
-        for kernel, draws in (("tree", 2000), ("paper", 600)):
+        for kernel, draws in (("tree", 2000), ("paper", 400)):
             _, ess, seconds = timed(data, {3: 50_000}, kernel, chains=1, draws=draws)
             cells.append(f"{ess / seconds:,.{int(ess < 10 * seconds)}f} (ESS {ess:,.0f})")
         print(f"| {len(data.size)} | {len(data.case_day)} | {' | '.join(cells)} |", flush=True)

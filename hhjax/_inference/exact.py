@@ -18,7 +18,7 @@ from jax import Array, lax
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._inference import checkpoint as checkpoints
-from hhjax.kernels import _random, _rates, make_target, paper, tree
+from hhjax.kernels import _random, _rates, _sweeps, make_target, paper, tree
 from hhjax.kernels._target import Target
 
 if TYPE_CHECKING:
@@ -221,7 +221,7 @@ def _advance(
         chain, rates, infectious = carry
         chain = lax.fori_loop((first + i) * thin, (first + i + 1) * thin, one_step, chain)
         state = chain.state
-        at_home = tree._at_home(state.infector, target) if kernel == "tree" else state.at_home
+        at_home = _sweeps.at_home(state.infector, target) if kernel == "tree" else state.at_home
         day = jnp.ceil(state.recovery).astype(jnp.int32)
         recovered = jnp.zeros_like(target.cases_by).at[day].add(state.recovery < target.end)
         return (

@@ -26,7 +26,13 @@ def start(
     before, through = target.cases_by[target.day - 1], target.cases_by[target.day]
     infection = target.day - 1 + (slot - before + jitter) / (through - before)
     infection = jnp.where(real, infection, target.end)
-    infector = jnp.where(target.rank > 0, target.earlier[0], jnp.maximum(slot - 1, 0))
+    # The infector is the previous housemate, or after a long gap the previous case.
+    home = (
+        rates[1] * target.pair * jnp.exp(-rates.sum() * (infection - infection[target.earlier[0]]))
+    )
+    away = rates[0] * target.share * (through - before) / rates[2]
+    at_home = (target.rank > 0) & (home >= away)
+    infector = jnp.where(at_home, target.earlier[0], jnp.maximum(slot - 1, 0))
     infector = jnp.where(real, infector, slot)
     recovery = infection.at[infector].max(infection) - jnp.log(wait) / rates[2]
     return rates, infection, jnp.minimum(recovery, target.end), infector

@@ -14,6 +14,7 @@ from hhjax.kernels import _random, _start
 from hhjax.kernels._target import Target
 
 _TRIES = 8  # outside infectors considered for each case in a sweep
+_LONG_GAP = 2.0  # between housemates' infections, in mean times between a case's events
 _UNROLL = 6  # loops over housemates fuse when unrolled, but large households would compile slowly
 
 
@@ -53,8 +54,64 @@ def swap_seed(
     )
 
 
+class Sources(NamedTuple):
+    """Who may be chosen as an infector."""
+
+    until: Array  # [slots] each case is a source for other households up to this time
+    at_home: Array  # [width - 1, slots] the probability that each earlier housemate is infectious
+    free: Array  # [slots] whether the case may change its infector
+
+
+def _infectious(case: Array, infection: Array, until: Array) -> Array:
+    return _apart((_at(infection, case) < infection) & (infection < _at(until, case)))
+
+
+def current_sources(infection: Array, recovery: Array, target: Target) -> Sources:
+    """Everybody who is infectious at the time."""
+    at_home = _infectious(target.earlier, infection, recovery).astype(float)
+    return Sources(recovery, at_home, jnp.ones(target.slots, bool))
+
+
+def collapsed_sources(
+    seed: Array,
+    rates: Array,
+    infection: Array,
+    recovery: Array,
+    infector: Array,
+    last_wasted: Array,
+    target: Target,
+) -> Sources:
+    """The same with some recoveries integrated out, which must therefore be redrawn next.
+
+    In a large population an infectious housemate outweighs all outsiders. So a case long after the
+    last in its household would keep its infector at home, and the infector its improbably late
+    recovery, for thousands of sweeps. Here up to one such case a household is freed of that, by
+    integrating out its earlier housemates' recoveries.
+    """
+    late = (infection - _at(infection, target.earlier[0])) * rates.sum() > _LONG_GAP
+    lot = _apart(jnp.where(late, _random.uniform(seed, 1, target.slots)[0], 0.0))
+    rival = jnp.maximum(_at(lot, target.earlier), _at(lot, target.later))
+    freed = _apart(lot > _fold(jnp.maximum, jnp.zeros(target.slots), rival))
+    # Which of each case's later housemates is freed, if any.
+    ahead = _apart(_at(freed, target.later))
+    collapsed = ahead.any(0)
+    own = _at(target.household, infector) == target.household
+
+    last_contact = jnp.maximum(infection, last_wasted)
+    last_contact = last_contact.at[infector].max(jnp.where(freed & own, 0.0, infection))
+    censored, totals, _ = _recovery_segments(rates, infection, last_contact, target)
+    too_soon = _fold(jnp.add, jnp.zeros(target.slots), ahead * totals[:-1])
+    lasts = _apart(collapsed * jnp.maximum(1 - too_soon / (totals[-1] + censored), 0))
+    at_home = jnp.where(
+        freed, _at(lasts, target.earlier), _infectious(target.earlier, infection, recovery)
+    )
+    # Every other link to a recovery that is integrated out stays as it is.
+    free = ~_at(collapsed, infector) & (freed | ~_at(collapsed, target.earlier).any(0))
+    return Sources(jnp.where(collapsed, 0.0, recovery), at_home, free | (freed & own))
+
+
 def infectors(
-    seed: Array, rates: Array, infection: Array, recovery: Array, infector: Array, target: Target
+    seed: Array, rates: Array, infection: Array, infector: Array, sources: Sources, target: Target
 ) -> Array:
     """Choose among all infectious housemates and a few outsiders, by importance weight.
 
@@ -83,13 +140,11 @@ def infectors(
     outsiders = jnp.maximum(known - 1 - (scale * (stretch - 1)).astype(jnp.int32), 0)
     outsiders, stands_for = _apart((outsiders, _inverse_proposal(stretch, scale * spacing)))
 
-    def infectious(case: Array) -> Array:
-        return _apart((_at(infection, case) < infection) & (infection < _at(recovery, case)))
-
     # A household's first case has no infector at home, so its outside rate needs no scale.
     outside_rate = jnp.where(target.rank > 0, alpha * target.share, 1.0)
-    outside = _apart(jnp.where(infectious(outsiders), outside_rate * stands_for, 0.0))
-    inside = jnp.where(infectious(target.earlier), beta * target.pair, 0.0)
+    infectious = _infectious(outsiders, infection, sources.until)
+    outside = _apart(jnp.where(infectious, outside_rate * stands_for, 0.0))
+    inside = _apart(sources.at_home * (beta * target.pair))
     outside_total = sum(outside)
     total = _fold(jnp.add, outside_total, inside)
     # First cases move half-way round the cumulative weights. That keeps the distribution, as a
@@ -112,7 +167,7 @@ def infectors(
     )
     new = jnp.where(threshold > outside_total, 1.0, new)
     current = jnp.where(from_outside, _at(target.weight, infector), 1.0)
-    return jnp.where(test * current < new, chosen, infector)
+    return jnp.where(sources.free & (test * current < new), chosen, infector)
 
 
 def _inverse_proposal(stretch: Array, unit: Array) -> Array:
@@ -123,7 +178,7 @@ def _inverse_proposal(stretch: Array, unit: Array) -> Array:
 class Wasted(NamedTuple):
     """What matters of the outside contacts that fell on people already infected."""
 
-    count: Array
+    number: Array
     first: Array  # [slots] the first that each case made or received, or T
     last: Array  # [slots] the last that it made, or 0
 
@@ -155,7 +210,7 @@ def wasted_contacts(
             early = jnp.where(keep, time, target.end)
             first = wasted.first.at[source].min(early).at[met].min(early)
             last = wasted.last.at[source].max(jnp.where(keep, time, 0.0))
-            return done + 1, points[-1], Wasted(wasted.count + keep.sum(), first, last)
+            return done + 1, points[-1], Wasted(wasted.number + keep.sum(), first, last)
 
         begin = (jnp.int32(0), jnp.zeros(()), none)
         return lax.while_loop(lambda carry: carry[1] < ends[-1], extend, begin)[2]
@@ -209,13 +264,14 @@ def infections(
     return jnp.where(accept & (test < jnp.exp(log_ratio)), proposal, infection)
 
 
-def recoveries(
-    seed: Array, rates: Array, infection: Array, last_contact: Array, target: Target
-) -> Array:
-    """Exact draws, given that each case made no further contact before it recovered.
+def _recovery_segments(
+    rates: Array, infection: Array, last_contact: Array, target: Target
+) -> tuple[Array, Array, tuple[Array, ...]]:
+    """Each recovery's distribution, unnormalised, given that the case made no later contact.
 
     The density is gamma times survival under a total rate that drops as each housemate is
-    infected. What survives to T is the probability of still being infectious.
+    infected. Returns the mass left at T, the mass up to the end of each segment of constant rate,
+    and each segment's start, rate, survival and mass so far.
     """
     alpha, beta, gamma = rates
     nobody = jnp.full((1, target.slots), target.slots - 1, jnp.int32)
@@ -230,9 +286,16 @@ def recoveries(
         return (finish, spared - 1, left, total), (total, (begin, rate, survival, mass))
 
     begin = (last_contact, target.spared, jnp.ones(target.slots), jnp.zeros(target.slots))
-    (*_, censored, recovered), (totals, segments) = lax.scan(
-        add_segment, begin, edges, unroll=_UNROLL
-    )
+    (_, _, censored, _), (totals, segments) = lax.scan(add_segment, begin, edges, unroll=_UNROLL)
+    return censored, totals, segments
+
+
+def recoveries(
+    seed: Array, rates: Array, infection: Array, last_contact: Array, target: Target
+) -> Array:
+    """Exact draws, by inverting each distribution function."""
+    censored, totals, segments = _recovery_segments(rates, infection, last_contact, target)
+    gamma, recovered = rates[2], totals[-1]
     threshold = _random.uniform(seed, 1, target.slots)[0] * (recovered + censored)
 
     def choose(chosen: Any, row: Any) -> Any:
@@ -246,6 +309,11 @@ def recoveries(
     )
     time -= jnp.log(jnp.maximum(1 - (threshold - mass) * rate / (gamma * survival), 0)) / rate
     return jnp.where(threshold < recovered, jnp.minimum(time, target.end), target.end)
+
+
+def at_home(infector: Array, target: Target) -> Array:
+    """Whether each case's infector is a housemate."""
+    return (target.rank > 0) & (_at(target.household, infector) == target.household)
 
 
 def pair_time(infection: Array, recovery: Array, target: Target) -> Array:

@@ -76,7 +76,7 @@ def make_target(
     place = np.argsort(by_house)
     rank = place - starts[house]
     size = data.size[house]
-    steps = np.arange(1, _grown(3, 2, counts.max()))[:, None]
+    steps = np.arange(1, _grown(3, 2, int(counts.max())))[:, None]
 
     def pad(values: np.ndarray, fill: float, dtype: type = np.int32) -> np.ndarray:
         padded: np.ndarray = np.full((*values.shape[:-1], slots), fill, dtype)

@@ -71,12 +71,12 @@ class _Factors(NamedTuple):
 
 def init(position: Mapping[str, Any], target: Target, rng_key: Array) -> State:
     """A random valid state. Rates missing from `position` are drawn, and fixed ones are set."""
-    rates, infection, recovery, _ = _start.start(position, target, rng_key)
+    rates, infection, recovery, infector = _start.start(position, target, rng_key)
     case = jnp.argsort(recovery).astype(jnp.int32)
     return State(
         position=_rates.to_position(rates),
         infection=infection,
-        at_home=target.rank > 0,
+        at_home=_sweeps.at_home(infector, target),
         seed=jnp.int32(0),
         recoveries=jnp.sum(recovery < target.end, dtype=jnp.int32),
         recovery=recovery[case],
@@ -198,7 +198,7 @@ def _move(
 ) -> tuple[State, Info]:
     """One of the five moves, accepted with its Hastings ratio."""
     kind, which, where, test = (_random.uniform_at(seed, i) for i in range(4))
-    move = sum((kind > edge).astype(jnp.int32) for edge in np.cumsum(q)[:-1])
+    move = jnp.sum(kind > np.cumsum(q)[:-1], dtype=jnp.int32)
     case = (which * (target.cases - 1)).astype(jnp.int32)
     case += case >= state.seed
     proposal, ratio = lax.switch(

@@ -22,6 +22,9 @@ __all__ = ["Info", "State", "as_top_level_api", "build_kernel", "init"]
 _FRESH = 0.2
 # The share that update the infection times, which the data already place to within a day.
 _RETIME = 1 / 3
+# The share that integrate out some recoveries while they choose infectors. More is no
+# better, since only the other sweeps can change whom those cases infected outside.
+_COLLAPSE = 1 / 3
 
 
 class State(NamedTuple):
@@ -64,7 +67,7 @@ def build_kernel() -> Callable[[Array, State, Target], tuple[State, Info]]:
     """The function `kernel(rng_key, state, target)`, which makes one sweep."""
 
     def kernel(rng_key: Array, state: State, target: Target) -> tuple[State, Info]:
-        seeds = _random.split(_random.from_key(rng_key), 7)
+        seeds = _random.split(_random.from_key(rng_key), 8)
         rates = _rates.to_vector(state.position)
         _, infection, recovery, infector = state
         infection, infector = lax.cond(
@@ -72,7 +75,6 @@ def build_kernel() -> Callable[[Array, State, Target], tuple[State, Info]]:
             lambda: _sweeps.swap_seed(seeds[0], rates, infection, infector, target),
             lambda: (infection, infector),
         )
-        infector = _sweeps.infectors(seeds[1], rates, infection, recovery, infector, target)
         wasted = _sweeps.wasted_contacts(seeds[2], rates, infection, recovery, target)
         infection = lax.cond(
             _random.uniform_at(seeds[5], 1) < _RETIME,
@@ -81,18 +83,26 @@ def build_kernel() -> Callable[[Array, State, Target], tuple[State, Info]]:
             ),
             lambda: infection,
         )
+        sources = lax.cond(
+            (target.share > 0) & (_random.uniform_at(seeds[5], 2) < _COLLAPSE),
+            lambda: _sweeps.collapsed_sources(
+                seeds[7], rates, infection, recovery, infector, wasted.last, target
+            ),
+            lambda: _sweeps.current_sources(infection, recovery, target),
+        )
+        infector = _sweeps.infectors(seeds[1], rates, infection, infector, sources, target)
         last_contact = jnp.maximum(infection, wasted.last).at[infector].max(infection)
         recovery = _sweeps.recoveries(seeds[4], rates, infection, last_contact, target)
 
         at_home, recovered, time, pair_time, new_infectors, new_times = _sweeps.sums(
-            _at_home(infector, target),
+            _sweeps.at_home(infector, target),
             recovery < target.end,
             recovery - infection,
             _sweeps.pair_time(infection, recovery, target),
             infector != state.infector,
             infection != state.infection,
         )
-        events = jnp.stack([target.cases - 1 - at_home + wasted.count, at_home, recovered])
+        events = jnp.stack([target.cases - 1 - at_home + wasted.number, at_home, recovered])
         new_rates = lax.cond(
             _random.uniform_at(seeds[5], 0) < _FRESH,
             _rates.gibbs,
@@ -119,7 +129,3 @@ def as_top_level_api(target: Target) -> "SamplingAlgorithm":
         return kernel(rng_key, state, target)
 
     return SamplingAlgorithm(init_fn, step_fn)
-
-
-def _at_home(infector: Array, target: Target) -> Array:
-    return (target.rank > 0) & (target.household[infector] == target.household)
