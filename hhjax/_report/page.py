@@ -12,6 +12,7 @@ import pandas as pd
 from hhjax._data.describe import _overview
 from hhjax._files import atomic
 from hhjax._inference.arviz_io import Result
+from hhjax._inference.importance import MAX_PARETO_K
 from hhjax._inference.result import Record, record_of
 from hhjax._inference.summary import levels, summary
 from hhjax._report import words
@@ -70,6 +71,8 @@ def _diagnostics(record: Record) -> list[tuple[str, str]]:
     if "importance_ess" in record.diagnostics:  # resampled draws have no chains to disagree
         del labels["largest_r_hat"]
     numbers = record.diagnostics
+    if numbers.get("pareto_k", 0) > MAX_PARETO_K and record.passed:
+        labels["pareto_k"] += " (high, but harmless: no weight is large)"
     return [
         (label, f"{numbers[name]:{'.3f' if name in ('largest_r_hat', 'pareto_k') else ',.0f'}}")
         for name, label in labels.items()
