@@ -1,11 +1,13 @@
 """What the statistical studies share: resumable runs, quick fits and tables."""
 
 import json
+import time
 from pathlib import Path
 
 import jax
 import numpy as np
 
+from hhjax._data.linelist import assemble
 from hhjax._inference.batch import shared_shapes
 from hhjax._inference.derived import quantities
 from hhjax._inference.fit import prepare, sample
@@ -54,6 +56,29 @@ class Fits:
         job = self.job(key, **options)
         draws, route = sample(job)
         return quantities(job.problem, draws.values, None), route.sampler
+
+
+def cut(data, households):
+    """The line list at the end of the day on which that many households have been infected."""
+    last = data.first_day[households - 1]
+    seen = data.case_day <= last
+    return assemble(
+        design="complete",
+        size=data.size,
+        last_day=last,
+        case_household=data.case_household[seen],
+        case_day=data.case_day[seen],
+    )
+
+
+def cpu_seconds(function, repeats=1):
+    """The last result, and the median CPU time of a call over all threads."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = jax.block_until_ready(function())
+        times.append(time.process_time() - start)
+    return result, float(np.median(times))
 
 
 def moments(draws, names=FIVE):

@@ -14,6 +14,9 @@ from hhjax._inference.arviz_io import pareto_smooth
 from hhjax._inference.problem import Draws, Problem
 
 MAX_PARETO_K = 0.7
+# k describes the tail's shape whatever its size, so it is often high when the weights are all but
+# equal. It is heeded once some weight is this many times the mean.
+_FLAT = 5.0
 _FREEDOM = 7
 _LEAST_EFFICIENCY = 0.02
 _ROUNDS = 14
@@ -107,12 +110,14 @@ def importance_sample(
         w, pareto_k = pareto_smooth(log_weight)
         gained, ess = 1 / (w @ w) - ess, 1 / (w @ w)
         progress(min(ess / target, 1))
-        if ess >= target and pareto_k <= MAX_PARETO_K:
+        largest = 1 / np.exp(log_weight - log_weight.max()).mean()
+        trusted = pareto_k <= MAX_PARETO_K or largest <= _FLAT
+        if ess >= target and trusted:
             break
         if round_ >= 5 and ess < _LEAST_EFFICIENCY * len(w):
             raise Unreliable(f"only {ess:.0f} of its {len(w)} proposals were effective")
         efficiency = np.clip(max(gained / len(new), ess / len(w)), _LEAST_EFFICIENCY, 1)
-        good = efficiency > 0.7 and pareto_k <= MAX_PARETO_K
+        good = efficiency > 0.7 and trusted
         proposal = _refit(points, w, covariance, not good, rng)
         needed = 1.02 * (target - ess) / efficiency if ess < target else len(w) / 3
         batch = int(max(128, needed if good else min(needed, len(w))))
@@ -129,6 +134,11 @@ def importance_sample(
     chosen = rng.permutation(order[np.minimum(rank, len(w) - 1)])
     return Draws(
         problem.constrain(points[chosen])[0].reshape(chains, draws, -1),
-        {"pareto_k": float(pareto_k), "importance_ess": float(ess), "proposals": len(w)},
+        {
+            "pareto_k": float(pareto_k),
+            "largest_weight": float(largest),
+            "importance_ess": float(ess),
+            "proposals": len(w),
+        },
         np.vstack(terms)[chosen] if pointwise else None,
     )

@@ -87,7 +87,7 @@ class Chains:
         states = [self._init(*start) for start in zip(keys, spread, density, strict=True)]
         # Weak types would differ from one chunk to the next, and compile the program again.
         states = jax.tree.map(
-            lambda x: x.astype(x.dtype) if x.weak_type else x, jax.device_put(states)
+            lambda x: x.astype(x.dtype) if jax.typeof(x).weak_type else x, jax.device_put(states)
         )
         chunks = -(-(_WARMUP + draws) // _CHUNK)
         traces: list[list] = [[] for _ in states]

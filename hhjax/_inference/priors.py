@@ -139,7 +139,12 @@ def _elsewhere(name: str, design: str) -> str:
 def _term(name: str, given: Any) -> Term:
     term = _parse(name, given) if isinstance(given, str) else given
     if isinstance(term, tuple | list) and len(term) == 2:
-        low, high = map(float, term)
+        try:
+            low, high = map(float, term)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The range for {name} is {given!r}. Give a number for each end."
+            ) from None
         if not -math.inf < low < high < math.inf:
             raise InputError(f"The range for {name} is {low:g} to {high:g}. Give LOW below HIGH.")
         term = dist.Uniform(low, high)

@@ -99,8 +99,8 @@ def build_result(problem: Problem, draws: Draws, route: Route, settings: dict[st
         coords["day"] = np.arange(data.late_start + 1, data.days + 1)
         observed["new_households"] = data.new_households[data.late_start :]
 
-    # A few hundred replicates are plenty; fewer where each has very many households.
-    each = int(np.clip(min(400, 4e6 / len(data.size)) // chains, 1, length))
+    # Two hundred replicates are plenty; fewer where each has very many households.
+    each = int(np.clip(min(200, 4e6 / len(data.size)) // chains, 1, length))
     models = problem.model_at(draws.values[:, :each].reshape(chains * each, -1))
     replicated = replicate(
         likelihood, models, sizes, census, np.random.default_rng(settings["seed"])

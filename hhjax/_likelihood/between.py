@@ -38,11 +38,12 @@ def plan_calendar(data: LineList, period: np.ndarray, padding: Padding) -> Calen
             "began before these records did. Set late_start (--late-start) to a week or more."
         )
     # Given a count, cluster sizes are about geometric, with a ratio that depends on how many
-    # cases there are to explain the count and hardly on alpha. Only a burst needs long series.
+    # cases there are to explain the count and hardly on alpha. Only a burst needs long series
+    # to keep the clusters left out to about 1e-3 of its chance.
     onsets = np.bincount(data.case_day - 1, minlength=data.days)
     infectious = np.convolve(onsets, np.exp(-0.5 * np.arange(20)))[: data.days] - onsets
     ratio = (count + 1e-9) / (count + infectious + 1)
-    needed = np.minimum(count, np.log(1e-3 / (infectious + 1)) / np.log(ratio))
+    needed = np.minimum(count, np.log(1e-2 / (infectious + 1)) / np.log(ratio))
     terms = padding.coarse("terms", min(needed.max(), _MAX_TERMS), 16)
     # The contour's bell is narrow only when many cases share the count.
     few = np.where(infectious < 16 + count / 8, count, 0)

@@ -1,0 +1,41 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from hhjax._inference.arviz_io import pareto_smooth
+from hhjax._inference.importance import Unreliable, importance_sample
+
+
+def draw(log_density, dimensions, variance=1.0):
+    problem = SimpleNamespace(
+        evaluate=lambda x, _: (log_density(x), None), constrain=lambda x: (x,)
+    )
+    start = np.zeros(dimensions), variance * np.eye(dimensions)
+    options = {
+        "chains": 1,
+        "draws": 4000,
+        "seed": 0,
+        "pointwise": False,
+        "progress": lambda _: None,
+    }
+    return importance_sample(problem, start, **options).values[0]
+
+
+def test_a_curved_posterior_is_reached_from_a_poor_start():
+    x = draw(lambda x: -(x[:, 0] ** 2 + (x[:, 1] - 0.7 * x[:, 0] ** 2) ** 2 / 0.25) / 2, 2, 0.25)
+    np.testing.assert_allclose(x.mean(0), [0, 0.7], atol=0.06)
+    np.testing.assert_allclose(x.std(0), [1, np.sqrt(0.25 + 2 * 0.49)], rtol=0.06)
+
+
+def test_weights_that_never_even_out_are_not_trusted():
+    with pytest.raises(Unreliable):
+        draw(lambda x: -(x**2).sum(1) / 2 + 6 * np.sin(1e4 * x).sum(1), 4)
+
+
+@pytest.mark.parametrize("k", [0.3, 0.9])
+def test_pareto_k_is_the_tails_shape_under_either_arviz(k):
+    log_weight = k * np.random.default_rng(0).exponential(size=100_000)
+    weight, found = pareto_smooth(log_weight)
+    assert found == pytest.approx(k, abs=0.12)
+    assert weight.argmax() == log_weight.argmax()

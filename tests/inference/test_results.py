@@ -1,0 +1,108 @@
+import copy
+from pathlib import Path
+
+import arviz
+import numpy as np
+import pytest
+
+import hhjax
+from hhjax._inference.arviz_io import from_groups, to_groups
+from hhjax._inference.forecast import forecast_paths
+from hhjax._inference.result import record_of
+from hhjax._likelihood.api import compiled_parts, packed_for
+
+pytestmark = pytest.mark.filterwarnings("ignore::hhjax.FitWarning")
+
+
+def with_posterior(result, **values):
+    groups = copy.deepcopy(to_groups(result))
+    for name, value in values.items():
+        groups["posterior"][name].values[...] = value
+    return from_groups(groups)
+
+
+def test_a_saved_result_comes_back_whole_and_opens_in_plain_arviz(fitted, tmp_path):
+    hhjax.save(fitted, tmp_path / "posterior.nc")
+    before, after = to_groups(fitted), to_groups(hhjax.load(tmp_path))
+    assert before.keys() == after.keys()
+    assert all(before[name].identical(after[name]) for name in before)
+    plain = arviz.from_netcdf(tmp_path / "posterior.nc")
+    np.testing.assert_array_equal(plain.posterior["r"], fitted.posterior["r"])
+
+
+@pytest.mark.parametrize("generation", [0, 1])
+def test_format_1_opens_whichever_arviz_wrote_it(generation, tmp_path):
+    result = hhjax.load(Path(__file__).parent / "stored" / f"format_1_arviz_{generation}.nc")
+    record = record_of(result)
+    assert (len(record.data.size), len(record.data.case_day), record.settings["seed"]) == (8, 15, 1)
+    assert 0.05 < hhjax.summary(result)["median"]["alpha"] < 1
+    assert len(hhjax.forecast(result, 2)) == 2
+    hhjax.write_report(result, tmp_path / "report.html")
+    assert "R*" in (tmp_path / "report.html").read_text()
+
+
+def test_files_that_are_not_results_are_refused(fitted, tmp_path):
+    path = tmp_path / "posterior.nc"
+    hhjax.save(fitted, path)
+    path.write_bytes(path.read_bytes()[:5000])
+    with pytest.raises(hhjax.InputError, match="not a whole netCDF"):
+        hhjax.load(path)
+    later = with_posterior(fitted)
+    later.posterior.attrs["hhjax_format"] = 99
+    with pytest.raises(hhjax.InputError, match="Upgrade hhjax"):
+        hhjax.summary(later)
+
+
+def test_doubling_and_halving_times_when_r_spans_zero(fitted):
+    r = np.linspace(-0.1, 0.3, 1000).reshape(4, 250)
+    table = hhjax.summary(with_posterior(fitted, r=r), interval=0.9)[["median", "lower", "upper"]]
+    np.testing.assert_allclose(
+        table.loc["doubling_time"], [np.log(2) / 0.1, np.log(2) / 0.28, np.inf]
+    )
+    np.testing.assert_allclose(table.loc["halving_time"], [np.inf, np.log(2) / 0.08, np.inf])
+    assert "halving_time" not in hhjax.summary(with_posterior(fitted, r=r + 1)).index
+
+
+def test_a_forecast_continues_from_the_households_states(fitted, outbreak):
+    # With spread at home stopped, those now infectious start a birth-and-death process.
+    fixed = with_posterior(fitted, alpha=0.3, beta=0.4, gamma=0.35)
+    paths = forecast_paths(record_of(fixed), 1, 0.0, 1.0, seed=0)
+    model = hhjax.SIR(0.3, 0.4, 0.35)
+    packed, index = packed_for(model, outbreak, "bpa")
+    states = np.asarray(compiled_parts(model, packed, "bpa").states[0])
+    infectious = (states[index.last[:, 1], index.last[:, 2]] @ np.arange(4))[index.history].sum()
+    expected = 0.3 * infectious * np.expm1(0.3 - 0.35) / (0.3 - 0.35)
+    assert paths.households.mean() == pytest.approx(
+        expected, abs=4 * paths.households.std() / 1000**0.5
+    )
+    np.testing.assert_array_equal(paths.cases, paths.households)
+
+
+def test_reducing_transmission_lowers_the_forecast(fitted, outbreak):
+    usual, less = hhjax.forecast(fitted, 3), hhjax.forecast(fitted, 3, reduce_between=0.5)
+    assert list(usual.index) == [outbreak.days + n for n in (1, 2, 3)]
+    assert less.total_households_median.iloc[-1] < 0.6 * usual.total_households_median.iloc[-1]
+    assert not hhjax.forecast(fitted, 3, reduce_between=1, reduce_within=1).to_numpy().any()
+    with pytest.raises(hhjax.InputError, match="share from 0 to 1"):
+        hhjax.forecast(fitted, reduce_within=30)
+
+
+def test_comparison_prefers_the_right_model_and_refuses_other_data(fitted, outbreak):
+    options = {"method": "bpa", "draws": 150}
+    table = hhjax.compare(
+        {"wrong": hhjax.fit(outbreak, prior={"beta": 0.005}, **options), "right": fitted}
+    )
+    assert list(table.index) == ["right", "wrong"]
+    assert table.difference["wrong"] < -3 * table.difference_se["wrong"] < 0
+    earlier = hhjax.read_linelist(outbreak.to_frame(), until=outbreak.days - 1)
+    with pytest.raises(hhjax.InputError, match="different data"):
+        hhjax.compare({"a": fitted, "b": hhjax.fit(earlier, **options)})
+
+
+def test_planned_widths_shrink_with_the_root_of_the_study_size():
+    options = {"design": "sampled", "follow_up_days": 10, "outbreaks": 4}
+    table = hhjax.plan_study(hhjax.SIR(beta=0.5, gamma=0.4), 2, households=[200, 800], **options)
+    ratio = table.width[200, "attack_rate[2]"] / table.width[800, "attack_rate[2]"]
+    assert ratio == pytest.approx(2, rel=0.1)
+    # Followed almost to the end, the attack rate of pairs is a binomial proportion.
+    assert table.width[800, "attack_rate[2]"] == pytest.approx(2 * 1.96 * 0.5 / 800**0.5, rel=0.2)
