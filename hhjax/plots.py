@@ -106,14 +106,16 @@ def contours(result: Result, ax: Axes | None = None) -> Axes:
         if np.ptp(x) > 1e-9 and np.ptp(y) > 1e-9 and len(x) >= 50:
             *grid, heights = _joint_density(x, y)
             ax.contourf(*grid, levels=[*heights, np.inf], colors=[(colour, 0.2), (colour, 0.5)])
+            # With gamma fixed the regions are too thin to see without an outline.
+            ax.contour(*grid, levels=heights, colors=colour, linewidths=[0.5, 1.2])
         ax.plot(np.median(x), np.median(y), "o", color=colour, markersize=4, label=str(period))
     ax.use_sticky_edges = False
     ends = [np.quantile(values, [0.001, 0.999]) for values in (xs, ys)]
     ax.axvline(1, color=_GREY, linewidth=0.8, linestyle=":")
     ax.axhline(0, color=_GREY, linewidth=0.8, linestyle=":")
-    for limit, (low, high) in zip((ax.set_xlim, ax.set_ylim), ends, strict=True):
+    for limit, (low, high) in zip(("xlim", "ylim"), ends, strict=True):
         margin = 0.1 * (high - low) or 0.1
-        limit(low - margin, high + margin)
+        ax.set(**{limit: (low - margin, high + margin)})
     ax.set(xlabel="Household reproduction number R*", ylabel="Growth rate r, per day")
     return _legend(ax)
 
@@ -124,7 +126,7 @@ def new_households(result: Result, ax: Axes | None = None, *, interval: float = 
     seen = record.groups["observed_data"]["new_households"]
     x, ax = _x(record.data, seen["day"].values), _axes(ax)
     drawn = record.groups["posterior_predictive"]["new_households"]
-    _band(ax, x, *_quantiles(drawn, interval), f"Predicted, {_percent(interval)}")
+    _band(ax, x, _quantiles(drawn, interval), f"Predicted, {_percent(interval)}")
     ax.plot(x, seen.values, "o", color=_DATA, markersize=3.5 if len(x) < 100 else 2, label="Seen")
     return _calendar(_counts(ax, "New households"), record.data, record.data.days)
 
@@ -155,7 +157,7 @@ def infectious(result: Result, ax: Axes | None = None, *, interval: float = 0.95
         raise InputError("Only the exact method infers recoveries. Fit with method='exact'.")
     data, ax = record.data, _axes(ax)
     band = _quantiles(record.groups["latent"]["infectious"], interval)
-    _band(ax, _x(data, np.arange(data.days) + 1), *band, f"Inferred, {_percent(interval)}")
+    _band(ax, _x(data, np.arange(data.days) + 1), band, f"Inferred, {_percent(interval)}")
     return _calendar(_counts(ax, "People infectious"), data, data.days)
 
 
@@ -180,7 +182,7 @@ def forecast(
     edges = _x(data, np.arange(data.days + 1) + 0.5)
     ax.stairs(seen[1:], edges, fill=True, color=_GREY, label="Seen")
     band = (table[f"{name}_{part}"].to_numpy(float) for part in ("median", "lower", "upper"))
-    _band(ax, _x(data, data.days + 1 + np.arange(len(table))), *band, "Forecast")  # type: ignore
+    _band(ax, _x(data, data.days + 1 + np.arange(len(table))), band, "Forecast")
     _counts(ax, "New households" if households else "Cases")
     return _calendar(ax, data, data.days + len(table))
 
@@ -260,7 +262,8 @@ def _quantiles(variable: Any, interval: float) -> np.ndarray:
     return np.quantile(variable.values, levels(interval), axis=(0, 1))
 
 
-def _band(ax: Axes, x: np.ndarray, median: Any, lower: Any, upper: Any, label: str) -> None:
+def _band(ax: Axes, x: np.ndarray, band: Any, label: str) -> None:
+    median, lower, upper = band
     edges = np.append(x - 0.5, x[-1] + 0.5)
     # A path too large to simulate is inf: its band runs to the top.
     top = 1.2 * max(np.max(v, where=np.isfinite(v), initial=1) for v in (lower, median, upper))

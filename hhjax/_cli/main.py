@@ -1,5 +1,8 @@
 """The `hhjax` command. Commands import what they need when they run, so `check` is quick."""
 
+import atexit
+import gc
+import os
 import shlex
 import sys
 import warnings
@@ -55,8 +58,20 @@ def _show_warning(message: Warning | str, *where: Any, **how: Any) -> None:
     warn(str(message))
 
 
+def _tune_process() -> None:
+    """Settings for a process that is ours alone."""
+    # The imports make a million objects that live to the end. Searching them for garbage, again
+    # and again and once more on the way out, is wasted time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    # BLAS threads only spin on matrices this small, and starve the fit's own threads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with its code."""
+    if arguments is None:
+        _tune_process()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("default", FitWarning)

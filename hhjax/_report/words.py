@@ -103,13 +103,13 @@ def _growth(table: pd.DataFrame, suffix: str, draws: np.ndarray) -> Answer:
         )
     chance, (pace, card) = _chance(float(np.mean(draws > 1))), _pace(r)
     text = (
-        f"Each infected household infects {number(r_star['median'])} others on average "
-        f"(R*; {_range(r_star)}). The probability that R* exceeds 1, so that the outbreak can keep "
-        f"growing, is {chance}. {pace}"
+        f"Each infected household infects {number(r_star['median'])} other households on "
+        f"average (R*; {_range(r_star)}). The probability that R* exceeds 1, so that the "
+        f"outbreak can keep growing, is {chance}. {pace}"
     )
     cards = [
         Card("R*", number(r_star["median"]), _range(r_star)),
-        Card("Probability that R* > 1", chance, "above 1, an outbreak can grow"),
+        Card("Chance that R* > 1", chance, "above 1, an outbreak can grow"),
     ]
     return Answer(heading, text, [*cards, card])
 
@@ -205,12 +205,11 @@ def assumptions(record: Record) -> list[str]:
     else:
         found.append("Some infections show no onset, and are never seen.")
     if data.design == "sampled":
-        outside = "at a steady community hazard" if "community" in prior else ""
         return [
             *found,
-            "Whether a household was recruited did not depend on what happened after its first day.",
-            f"Members can also be infected from outside, {outside}."
-            if outside
+            "Recruitment did not depend on what happened after a household's first day.",
+            "Members can also be infected from outside, at a steady community hazard."
+            if "community" in prior
             else "After a household's first day, nobody in it is infected from outside.",
         ]
     census = settings["census"]

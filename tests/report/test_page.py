@@ -30,7 +30,8 @@ def test_complete(complete, tmp_path, monkeypatch):
     page, pictures = page_of(complete, tmp_path, interval=0.8)
     assert matplotlib.rcParams["text.usetex"]
     median, lower, upper = np.quantile(complete.posterior["R_star"], [0.5, 0.1, 0.9])
-    assert f"{median:.2f} others on average (R*; 80% interval {lower:.2f} to {upper:.2f})" in page
+    assert f"infects {median:.2f} other households" in page
+    assert f"(R*; 80% interval {lower:.2f} to {upper:.2f})" in page
     assert "1861-10-30" in page and "30 Oct" in pictures[0] and len(pictures) == 9
 
     # The call shown gives the same posterior.
