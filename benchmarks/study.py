@@ -15,7 +15,7 @@ from hhjax._inference.fit import prepare, sample
 RUNS = Path(__file__).parent / "runs"
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 FIVE = ("alpha", "beta", "gamma", "R_star", "r")
-LABELS = {"alpha": "α", "beta": "β", "gamma": "γ", "R_star": "R*", "r": "r"}  # noqa: RUF001
+LABELS = {"alpha": "α", "beta": "β", "gamma": "γ", "R_star": "R*", "r": "r"}
 COLOURS = {"bpa": "#0072B2", "corrected": "#009E73", "exact": "#D55E00"}
 
 jax.config.update("jax_enable_x64", True)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 from numpyro.distributions import Distribution, constraints
-from numpyro.distributions.util import lazy_property, validate_sample
+from numpyro.distributions.util import validate_sample
 
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
@@ -41,11 +41,12 @@ def observe(
         predict: leave the sites unobserved, so that `Predictive` simulates them.
     """
     onsets = HouseholdOnsets(model, data, method=method)
+    onsets._shared = onsets._parts  # one pass of the filter serves both sites
     with numpyro.plate(f"{name}_household", len(data.size)):
         numpyro.sample(name, onsets, obs=None if predict else onsets.observed)
     if data.design == "complete":
         counts = NewHouseholds(model, data, method=method)
-        counts._parts = onsets._parts  # one pass of the filter serves both
+        counts._shared = onsets._shared
         with numpyro.plate(f"{name}_day", counts.batch_shape[0]):
             numpyro.sample(
                 f"{name}_new_households", counts, obs=None if predict else counts.observed
@@ -55,6 +56,7 @@ def observe(
 class _GivenData(Distribution):
     pytree_data_fields = ("model",)
     pytree_aux_fields = ("data", "method")
+    _shared: Parts | None = None
 
     def __init__(
         self,
@@ -82,9 +84,9 @@ class _GivenData(Distribution):
     def _packed(self) -> Packed:
         return packed_for(self.model, self.data, self.method)[0]
 
-    @lazy_property
+    @property
     def _parts(self) -> Parts:
-        return compiled_parts(self.model, self._packed, self.method)
+        return self._shared or compiled_parts(self.model, self._packed, self.method)
 
     def _is_observed(self, value: Any) -> bool:
         return not isinstance(value, jax.core.Tracer) and np.array_equal(value, self.observed)

@@ -8,6 +8,8 @@ import jax
 import pytest
 
 jax.config.update("jax_enable_x64", True)
+# Most of the suite's time is compilation, which this shares between workers and between runs.
+jax.config.update("jax_compilation_cache_dir", str(Path(__file__).parents[1] / ".pytest_cache/jax"))
 
 
 @pytest.fixture(scope="session")

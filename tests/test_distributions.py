@@ -56,6 +56,12 @@ def test_values_that_cannot_be_score_minus_infinity():
     np.testing.assert_array_equal(scores == -np.inf, np.eye(3, 4))
 
 
+def test_a_distribution_can_be_used_after_it_was_traced():
+    onsets = HouseholdOnsets(SIR, TINY, method="bpa")
+    traced = jax.jit(lambda: onsets.log_prob(onsets.observed))()
+    np.testing.assert_allclose(onsets.log_prob(onsets.observed), traced)
+
+
 def model(data, predict=False):
     rates = numpyro.sample("rates", dist.LogNormal(jnp.log(0.4), 0.5).expand([3]).to_event())
     hhjax.observe("cases", hhjax.SIR(*rates), data, method="bpa", predict=predict)

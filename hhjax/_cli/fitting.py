@@ -49,12 +49,12 @@ def fit(
     if distributed:
         raise InputError("--distributed shares several files among machines. Leave it out for one.")
 
-    from hhjax._data.describe import _overview
+    from hhjax._data.describe import overview
     from hhjax._data.read import read_linelist
 
     disk.refuse_existing([out / name for name in disk.RESULTS], overwrite)
     data = read_linelist(files[0], **reading)
-    say(_overview(data))
+    say(overview(data))
     for note in data.notes:
         paragraph(f"- {note}", indent="  ")
     disk.use_cache(not no_cache)

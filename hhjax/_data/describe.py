@@ -15,14 +15,14 @@ _DESIGNS = {
 
 def describe(data: LineList) -> str:
     """The design, households, cases, sizes, cases by day and notes."""
-    parts = [_overview(data), _by_size(data), _by_day(data)]
+    parts = [overview(data), _by_size(data), _by_day(data)]
     if data.notes:
         notes = (textwrap.fill(f"- {note}", 88, subsequent_indent="  ") for note in data.notes)
         parts.append("\n".join(["Notes", *notes]))
     return "\n\n".join(parts)
 
 
-def _overview(data: LineList) -> str:
+def overview(data: LineList) -> str:
     facts = {
         "Design": _DESIGNS[data.design],
         "Households": f"{len(data.size):,} infected, with {data.size.sum():,} members",

@@ -1,6 +1,6 @@
 """The checked line list that every other layer reads."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Any, Literal
@@ -17,6 +17,23 @@ if TYPE_CHECKING:
 Design = Literal["complete", "sampled"]
 
 _PER_HOUSEHOLD = ("size", "last_day", "undated", "unknown")
+
+
+class _ReadOnly(Mapping[str, np.ndarray]):
+    def __init__(self, items: Mapping[str, np.ndarray]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -49,6 +66,11 @@ class LineList:
         fault = _fault(self)
         if fault:
             raise InputError(f"Not a valid line list: {fault}.")
+        # What is computed from a line list is cached, and would go stale if it could change.
+        object.__setattr__(self, "covariates", _ReadOnly(self.covariates))
+        for value in (*vars(self).values(), *self.covariates.values()):
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
 
     def __repr__(self) -> str:
         days = ("" if self.design == "complete" else "up to ") + count(self.days, "day")

@@ -149,6 +149,12 @@ def _households(table: Table, findings: Findings) -> tuple[Column, np.ndarray]:
         "Export them again as text.",
         table.show(),
     )
+    findings.each(
+        column.map(lambda text: bool(re.search(r"[\x00-\x08\x0e-\x1f\x7f]", text)), bool),
+        "Some household ids hold control characters, which may split one household in two. "
+        "Type them again.",
+        table.row,
+    )
     seen: dict[str, str] = {}
     alike = set()
     for text in column.texts:

@@ -123,7 +123,8 @@ def fit_each(
     stored: Callable[[Any], Path | None],
 ) -> Iterator[Outcome]:
     """This process's share of `sources`, as each is done. `stored` says where to find earlier fits."""
-    if with_defaults(options)["checkpoint"] is not None:
+    options = with_defaults(options)
+    if options["checkpoint"] is not None:
         raise InputError("A batch resumes from its output folder. Leave out checkpoint.")
     jobs = {}
     for key in list(sources)[jax.process_index() :: jax.process_count()]:

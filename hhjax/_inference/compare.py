@@ -41,6 +41,13 @@ def compare(fits: Mapping[str, Result]) -> pd.DataFrame:
                 f"{first} and {name} were fitted to different data, so their scores cannot be "
                 "compared. Read the same file with the same options for both."
             )
+        if record.settings["method"] == "exact" and record.settings["census"]:
+            warnings.warn(
+                f"{name} is scored by the corrected likelihood, which ignores its finite "
+                "population, so its score may be too low. Compare fits by that method instead.",
+                FitWarning,
+                stacklevel=2,
+            )
         if not record.passed:
             warnings.warn(
                 f"{name} failed its diagnostics, so its score may be wrong.", FitWarning, 2

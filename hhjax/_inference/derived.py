@@ -10,7 +10,7 @@ from hhjax._inference.compute import RowWise
 from hhjax._inference.problem import Problem
 from hhjax._models import thresholds
 from hhjax._models.chain import Structure
-from hhjax._models.households import Households, lay_out, types_in, types_of
+from hhjax._models.households import Households, Types, lay_out, types_in, types_of
 from hhjax._models.padding import Padding
 from hhjax._models.parameters import Model
 
@@ -27,6 +27,11 @@ _SCALARS = ("beta", "gamma", "sigma", "size_exponent", "imports", "community", "
 
 def attack_sizes(data: LineList) -> list[int]:
     return [int(size) for size in np.unique(data.size) if size > 1] or [2]
+
+
+def baseline_types(data: LineList) -> Types:
+    """A household of each size, with every member, whose attack rates are reported."""
+    return types_of(dict.fromkeys(attack_sizes(data), 1.0))
 
 
 def _from_chains(model: Model, given: tuple[Households | None, Households]) -> dict[str, Any]:
@@ -52,7 +57,7 @@ def quantities(
     if data.design == "complete":
         types = types_of(census) if census else types_in(data)[0]
         population = lay_out(types, structure, padding)
-    by_size = lay_out(types_of(dict.fromkeys(sizes, 1.0)), structure, padding)
+    by_size = lay_out(baseline_types(data), structure, padding)
     found = RowWise(_from_chains, (population, by_size), block=500)(plain)
 
     named = {"alpha": models.alpha, **{name: getattr(models, name) for name in _SCALARS}}

@@ -18,6 +18,7 @@ from hhjax._data.linelist import LineList
 from hhjax._data.serial import to_json
 from hhjax._errors import FitWarning, InputError
 from hhjax._inference.arviz_io import Result
+from hhjax._inference.derived import baseline_types
 from hhjax._inference.importance import Unreliable, importance_sample
 from hhjax._inference.markov import Chains
 from hhjax._inference.mode import laplace
@@ -25,6 +26,7 @@ from hhjax._inference.problem import Draws, Problem, specify
 from hhjax._inference.progress import progress_bar
 from hhjax._inference.result import build_result, keeps_pointwise, record_of
 from hhjax._inference.route import Route, choose_route, likelihood_for
+from hhjax._models.chain import Structure
 from hhjax._version import __version__
 
 
@@ -101,6 +103,9 @@ def with_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
     if unknown := sorted(set(options) - set(full)):
         raise InputError(f"fit has no option {unknown[0]!r}. It has {', '.join(full)}.")
     full |= options
+    # A list, as a batch reads it again for each data set.
+    estimate = full["estimate"]
+    full["estimate"] = [estimate] if isinstance(estimate, str) else list(estimate or ())
     for name, least in (("chains", 1), ("draws", 10), ("seed", 0)):
         if not (isinstance(full[name], Integral) and least <= full[name] < 2**63):
             raise InputError(f"{name} is {full[name]!r}; give a whole number from {least} up.")
@@ -129,6 +134,7 @@ def prepare(
         "census": route.census and sorted([int(size), int(n)] for size, n in route.census.items()),
         **{name: int(o[name]) for name in ("chains", "draws", "seed")},
     }
+    baseline_types(data).chains(Structure.of(shape))  # too large is refused now, not after the fit
     whole = json.dumps([to_json(data), settings, prior.describe(), route[:2], __version__])
     settings["fingerprint"] = hashlib.sha256(whole.encode()).hexdigest()
     problem = Problem.of(data, shape, prior, likelihood_for(data, o["method"]), floors)

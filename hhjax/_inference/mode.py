@@ -23,7 +23,7 @@ _STEP = 2e-3
 def _best_of_prior(problem: Problem) -> np.ndarray:
     points = problem.prior_draws[1]
     centre = np.median(points, axis=0)
-    candidates = np.vstack([centre, (centre + points[:63]) / 2])
+    candidates = np.vstack([centre, 0 * centre, (centre + points[:62]) / 2])
     density = np.nan_to_num(problem.evaluate(candidates)[0], nan=-np.inf, neginf=-np.inf)
     if not np.isfinite(density.max()):
         raise InputError(

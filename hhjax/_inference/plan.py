@@ -19,7 +19,7 @@ def plan_study(
     model: Model,
     sizes: int | Mapping[int, float] = 3,
     *,
-    households: Sequence[int] = (50, 100, 200, 400),
+    households: int | Sequence[int] = (50, 100, 200, 400),
     outbreaks: int = 20,
     design: Literal["complete", "sampled"] = "complete",
     follow_up_days: int | None = None,
@@ -50,10 +50,10 @@ def plan_study(
     ends = levels(interval)[1:]
     if model.change_days or np.size(model.alpha) > 1:
         raise InputError("A plan needs one alpha. Give the model a single value.")
-    if not len(households):
+    if not np.size(households):
         raise InputError("households is empty. Give the study sizes to try, such as (50, 100).")
     studies = {}
-    for size in households:
+    for size in np.ravel(households).tolist():
         options: dict[str, Any] = {"design": design, "follow_up_days": follow_up_days}
         if design == "complete":
             options["min_households"] = size

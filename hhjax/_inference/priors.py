@@ -199,13 +199,19 @@ def bounds(term: dist.Distribution) -> tuple[float, float]:
 
 
 def _describe(term: Term) -> str:
-    if not isinstance(term, dist.Distribution):
-        return f"fixed at {term:g}"
-    try:
-        values = [f"{name}={float(getattr(term, name)):.6g}" for name in term.arg_constraints]
-    except (AttributeError, TypeError):
-        values = []
-    # Wrappers (truncated, transformed, mixed) keep their numbers in what they wrap.
-    if not values or "Truncated" in type(term).__name__:
-        values = [str(np.round(leaf, 6).tolist()) for leaf in jax.tree.leaves(term)]
-    return f"{type(term).__name__}({', '.join(values)})"
+    return _spell(term) if isinstance(term, dist.Distribution) else f"fixed at {term:g}"
+
+
+def _spell(thing: Any) -> str:
+    """A distribution in full, down to those that it wraps: resuming a batch relies on it."""
+    if isinstance(thing, list | tuple):
+        return f"[{', '.join(map(_spell, thing))}]"
+    if isinstance(thing, Real | np.ndarray | jax.Array):
+        return " ".join(f"{number:.7g}" for number in np.ravel(thing))
+    fields = vars(thing) if hasattr(thing, "__dict__") else {}
+    names = list(getattr(thing, "arg_constraints", None) or ())
+    wraps = "Truncated" in type(thing).__name__
+    if wraps or not names or not set(names) <= set(fields):
+        names = sorted(name for name in fields if name[0] != "_" and name != "domain")
+    inside = ", ".join(f"{name}={_spell(fields[name])}" for name in names)
+    return f"{type(thing).__name__}({inside})"

@@ -53,14 +53,14 @@ def specify(
             f"The data are a {type(data).__name__}. Read them with hhjax.read_linelist first."
         )
     if np.ndim(alpha_changes) == 0:
-        alpha_changes = [alpha_changes]
+        alpha_changes = [] if alpha_changes is None else [alpha_changes]
     if len(alpha_changes) and data.design == "sampled":
         raise InputError("A sampled design has no alpha to change. Leave out alpha_changes.")
     days = sorted(data.day_number(when) for when in alpha_changes)
     if days and (days[0] == 1 or len(set(days)) < len(days)):
         raise InputError("alpha_changes must be different days, all after the first onset.")
     shape = model_shape(model, latent_stages, infectious_stages, days)
-    estimate = [estimate] if isinstance(estimate, str) else list(estimate)
+    estimate = [estimate] if isinstance(estimate, str) else list(estimate or ())
     if data.undated.any():
         estimate.append("detection")
     terms = make_prior(
@@ -202,7 +202,8 @@ class Problem:
     def prior_draws(self) -> tuple[np.ndarray, np.ndarray]:
         """A thousand values of the free terms, and the same as unbounded points."""
         values, points = _prior_sampler()(jax.random.key(0), self.terms)
-        return np.asarray(values), np.asarray(points)
+        # A vague prior draws values that underflow, or that no search should start from.
+        return np.asarray(values), np.nan_to_num(np.asarray(points)).clip(-12, 12)
 
     @cached_property
     def constrain(self) -> RowWise:

@@ -143,6 +143,11 @@ def build_result(problem: Problem, draws: Draws, route: Route, settings: dict[st
     checks = {name: (observed[name], replicated[name]) for name in observed}
     findings += diagnostics.prior_findings(problem, draws)
     findings += diagnostics.model_findings(data, route, settings["population_households"], checks)
+    if "log_likelihood" not in groups:
+        message = (
+            "Pointwise log-likelihoods were too many to keep. To compare models, use fewer draws."
+        )
+        findings.append(diagnostics.Finding(message))
     datasets = {name: _dataset(variables, coords) for name, variables in groups.items()}
     datasets["posterior"].attrs = {
         "hhjax_format": FORMAT_VERSION,

@@ -14,7 +14,7 @@ from hhjax._errors import FitWarning, InputError
 from hhjax._likelihood.pack import Index, Packed, check, pack
 from hhjax._likelihood.parts import Method, Parts, likelihood_parts
 from hhjax._models.chain import Structure
-from hhjax._models.parameters import Model
+from hhjax._models.parameters import Model, check_single
 
 _PACKED: WeakKeyDictionary[LineList, dict[Any, tuple[Packed, Index]]] = WeakKeyDictionary()
 
@@ -49,7 +49,7 @@ def within_log_likelihood(model: Model, data: LineList) -> jax.Array:
 
 def packed_for(model: Model, data: LineList, method: Method) -> tuple[Packed, Index]:
     check(model, data)
-    check_model(model)
+    _check_model(model)
     between = method != "within"
     if between and data.design == "sampled":
         raise InputError(
@@ -63,9 +63,8 @@ def packed_for(model: Model, data: LineList, method: Method) -> tuple[Packed, In
     return packs[key]
 
 
-def check_model(model: Model) -> None:
-    if any(np.ndim(leaf) for leaf in jax.tree.leaves(model.replace(alpha=None))):
-        raise InputError("Each parameter but alpha must be one number. For many use jax.vmap.")
+def _check_model(model: Model) -> None:
+    check_single(model)
     if jnp.result_type(float) != jnp.float64:
         warnings.warn(
             "JAX is in float32, where the likelihood keeps about five digits and underflows for "

@@ -40,7 +40,7 @@ class Model:
     latent_stages: ClassVar[int] = 0
 
     def __post_init__(self) -> None:
-        if isinstance(self.alpha, list | tuple):
+        if np.iterable(self.alpha) and not isinstance(self.alpha, jax.Array | np.ndarray):
             traced = any(isinstance(value, jax.Array) for value in self.alpha)
             object.__setattr__(self, "alpha", (jax.numpy if traced else np).asarray(self.alpha))
         object.__setattr__(self, "change_days", tuple(int(day) for day in self.change_days))
@@ -142,11 +142,17 @@ _register(SIR)
 _register(SEIR)
 
 
+def check_single(model: Model) -> None:
+    """Refuse a batch of models where one is meant."""
+    if any(np.ndim(leaf) for leaf in jax.tree.leaves(model.replace(alpha=None))):
+        raise InputError("Each parameter but alpha must be one number. For many use jax.vmap.")
+
+
 def periods(model: Model, days: int) -> np.ndarray:
     """For each of `days` days, which value of `model.alpha` holds."""
     if model.alpha is None:
         raise InputError("The model has no alpha, which a complete design needs. Give it one.")
-    if model.change_days or np.size(model.alpha) == 1:
+    if np.ndim(model.alpha) < 2 and (model.change_days or np.size(model.alpha) == 1):
         return np.searchsorted(model.change_days, np.arange(1, days + 1), side="right")
     if np.shape(model.alpha) != (days,):
         raise InputError(

@@ -9,7 +9,7 @@ from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._models.chain import Structure
 from hhjax._models.households import Households, Sizes, check_covariates, lay_out, types_of
-from hhjax._models.parameters import Model
+from hhjax._models.parameters import Model, check_single
 
 
 def r_star(model: Model, sizes: Sizes) -> jax.Array:
@@ -32,6 +32,7 @@ def growth_rate(model: Model, sizes: Sizes) -> jax.Array:
 def _prepare(model: Model, sizes: Sizes) -> tuple[Model, Households]:
     if model.alpha is None:
         raise InputError("R* and r depend on alpha, which the model does not have. Give it one.")
+    check_single(model)
     types = types_of(sizes)
     if isinstance(sizes, LineList):
         check_covariates(model, types.covariates)
@@ -90,6 +91,11 @@ def malthusian(model: Model, households: Households) -> jax.Array:
     excess = rates.sum(1) - slowest
 
     def solve(alpha: jax.Array) -> jax.Array:
+        # At 0 the root is the pole itself, where there is no derivative.
+        alpha = jnp.maximum(alpha, jnp.finfo(alpha.dtype).eps ** 0.75) + jnp.where(
+            alpha < 0, jnp.nan, 0
+        )
+
         def log_ratio(y: jax.Array) -> jax.Array:
             time = households.share @ _discounted_time(households, rates, excess + jnp.exp(y))
             delay = stages * jnp.log((progress - slowest + jnp.exp(y)) / progress) if stages else 0

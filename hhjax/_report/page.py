@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from hhjax._data.describe import _overview
+from hhjax._data.describe import overview
 from hhjax._files import atomic
 from hhjax._inference.arviz_io import Result
 from hhjax._inference.importance import MAX_PARETO_K
@@ -49,7 +49,7 @@ def render(result: Result, table: pd.DataFrame) -> bytes:
         verdict=words.verdict(record),
         answers=words.answers(record, table),
         assumptions=words.assumptions(record),
-        facts=[line.split(":", 1) for line in _overview(data).split("\n")],
+        facts=[line.split(":", 1) for line in overview(data).split("\n")],
         sizes=[(size, households[size], cases[size]) for size in np.flatnonzero(households)],
         rows=list(table.itertuples()),
         numbers=_diagnostics(record),

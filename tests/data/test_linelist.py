@@ -118,3 +118,12 @@ def test_text_stays_text_in_a_csv(tmp_path):
 def test_reading_does_not_load_jax():
     code = "import sys, hhjax; hhjax.read_linelist; sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_line_list_cannot_be_changed_under_what_was_computed_from_it():
+    frame = pd.DataFrame({"household": ["a", "b"], "size": 3, "onset": [1, 2], "age": [30, 50]})
+    data = read_linelist(frame, numeric_covariates="age")
+    with pytest.raises(ValueError, match="read-only"):
+        data.covariates["age"] -= 40
+    with pytest.raises(TypeError):
+        data.covariates["age"] = np.zeros(2)

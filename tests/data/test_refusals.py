@@ -28,6 +28,7 @@ GOOD = H + "a,3,1\nb,3,2\na,3,4\n"
         (H + "a,0,1\nb,2.5,1\nc,3+,1\n", ["row 2", "row 3", "row 4"]),
         (H + "a,,1\n", ["no size", "row 2"]),
         (GOOD + ",3,1\n", ["no household id", "row 5"]),
+        (GOOD + "\x1b[1ma\x1b[0m,3,4\n", ["control characters", "row 5"]),
         (GOOD + "Total,6,3\n", ["totals", "row 5"]),
         (GOOD + "1.23E+11,6,3\n", ["rounded", "row 5"]),
         (GOOD + "c,3,1,5\n", ["more cells", "row 5"]),

@@ -67,6 +67,11 @@ def test_a_prior_on_the_rates_themselves(outbreak, grid):
     assert_matches(result, grid, np.asarray(density) * models.gamma**3)
 
 
+def test_a_very_vague_prior_still_finds_the_posterior(outbreak, grid):
+    result = hhjax.fit(outbreak, method="bpa", prior={"alpha": dist.Gamma(1e-3, 1e-3)}, draws=500)
+    assert_matches(result, grid, 1 / grid[0].alpha)
+
+
 @pytest.mark.slow
 def test_the_map_is_the_likelihoods_peak(outbreak, grid):
     best = hhjax.find_map(outbreak, method="bpa")

@@ -34,13 +34,15 @@ def test_priors_that_differ_are_described_differently():
     kinds = [
         dist.TruncatedNormal(3, 1, low=0),
         dist.TruncatedNormal(4, 1, low=0),
+        dist.TruncatedCauchy(4, 1, low=0),
         dist.TransformedDistribution(dist.Normal(1, 1), dist.transforms.ExpTransform()),
         dist.TransformedDistribution(dist.Normal(2, 1), dist.transforms.ExpTransform()),
     ]
     described = {
         make_prior({"gamma": d}, design="sampled", latent=False).describe()["gamma"] for d in kinds
     }
-    assert len(described) == 4
+    assert len(described) == 5
+    assert "LeftTruncatedDistribution(base_dist=Normal(loc=3, scale=1), low=0)" in described
 
 
 @pytest.mark.parametrize(

@@ -81,6 +81,17 @@ def test_bad_sizes_are_refused(sizes):
         hhjax.r_star(hhjax.SIR(0.3, 0.4, 0.3), sizes)
 
 
+@pytest.mark.parametrize("function", [hhjax.r_star, hhjax.growth_rate])
+def test_a_batch_of_draws_is_not_taken_for_one_model(function):
+    with pytest.raises(hhjax.InputError, match="vmap"):
+        function(hhjax.SIR(*np.full((3, 4), 0.3)), 3)
+
+
+def test_no_spread_between_households_has_a_value_and_a_gradient():
+    value, slope = jax.value_and_grad(lambda g: hhjax.growth_rate(hhjax.SIR(0.0, 0.4, g), 3))(0.3)
+    assert (float(value), float(slope)) == pytest.approx((-0.3, -1), abs=1e-6)
+
+
 def test_a_chain_too_large_is_refused_with_its_limit():
     model = hhjax.SEIR(0.3, 0.4, 0.3, 0.2, latent_stages=4, infectious_stages=4)
     with pytest.raises(hhjax.InputError, match=r"limit is 20,000.*households of up to 7"):
