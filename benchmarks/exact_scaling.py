@@ -33,9 +33,9 @@ def measure(model, population, **stop):
         chain_bytes(data, census),
     )
     print(
-        f"{len(data.size)} of {population} households, {len(data.case_day)} cases, {data.days} days: "
-        f"ESS {ess:.0f}, R-hat {r_hat:.3f}, {1000 * seconds / ess:.2f} CPU ms per effective "
-        f"sample, {memory / 1e6:.2f} MB",
+        f"{len(data.size)} of {population} households, {len(data.case_day)} cases, "
+        f"{data.days} days: ESS {ess:.0f}, R-hat {r_hat:.3f}, "
+        f"{1000 * seconds / ess:.2f} CPU ms per effective sample, {memory / 1e6:.2f} MB",
         flush=True,
     )
     return np.array([seconds / ess, memory]), ess > 400 and r_hat < 1.01
