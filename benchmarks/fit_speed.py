@@ -46,7 +46,7 @@ def command_line(arguments, cache):
 def main():
     file = shared_folder() / "data/paper/outbreak_01.csv"
     start = time.perf_counter()
-    peer = run_peer(file, 50_000, 12_000)
+    peer = run_peer(file, 50_000, 8000)
     overhead = time.perf_counter() - start - peer["cpu_seconds"]
     speed = peer["ess_per_cpu_second"]
     rows = [["peer", f"{speed:.1f}", "1", ""]]
@@ -63,7 +63,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         for cache in ("empty", "warm"):
             out = f"{folder}/{cache}"
-            seconds = command_line(["fit", file, "--out", out, "--draws", 300], f"{folder}/cache")
+            seconds = command_line(["fit", file, "--out", out, "--draws", 350], f"{folder}/cache")
             ess = json.loads(hhjax.load(out).posterior.attrs["diagnostics"])["least_ess"]
             rows.append(
                 [

@@ -17,7 +17,8 @@ from hhjax._likelihood.api import compiled_parts
 PAPER = hhjax.SIR(0.32, 0.4, 1 / 3)
 LARGE_FIT = """
 import hhjax
-data = hhjax.simulate(hhjax.SIR(0.32, 0.4, 1 / 3), 3, seed=1, households=100_000, min_households=400)
+model = hhjax.SIR(0.32, 0.4, 1 / 3)
+data = hhjax.simulate(model, 3, seed=1, households=100_000, min_households=400)
 print(hhjax.summary(hhjax.fit(data, method="bpa", draws=250)).head(5))
 """
 
@@ -77,7 +78,7 @@ def main():
     days = list(zip(large.new_households, parts.force, parts.between, strict=False))[1:]
     error = max(abs(term - panjer(h, force, parts.clusters[0])) for h, force, term in days)
     print(
-        f"Its days' terms, up to {large.new_households.max()} households, are within {error:.0e} of Panjer's."
+        f"Its terms, up to {large.new_households.max()} a day, are within {error:.0e} of Panjer's."
     )
     start = time.perf_counter()
     subprocess.run([sys.executable, "-c", LARGE_FIT], check=True)

@@ -18,10 +18,12 @@ def cumulative_counts(data):
 
 
 def simulate_cluster(alpha, beta, gamma, size, rng):
-    """The households founded, itself included, by midnight of a household's first day."""
+    """The households founded, itself included, on a household's first day."""
     households, left = [[size - 1, 1]], rng.random()
     while True:
-        rates = [r for s, i in households for r in (beta * s * i / (size - 1), gamma * i, alpha * i)]
+        rates = [
+            r for s, i in households for r in (beta * s * i / (size - 1), gamma * i, alpha * i)
+        ]
         if not sum(rates) or (left := left - rng.exponential(1 / sum(rates))) < 0:
             return len(households)
         household, event = divmod(np.searchsorted(np.cumsum(rates), rng.random() * sum(rates)), 3)

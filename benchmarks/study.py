@@ -22,7 +22,7 @@ jax.config.update("jax_enable_x64", True)
 
 
 def resumable(name, keys, compute):
-    """`compute(key)` for each key, a line at a time in runs/NAME.jsonl. Delete that to start over."""
+    """`compute(key)` for each key, kept in runs/NAME.jsonl. Delete that to start over."""
     path = RUNS / f"{name}.jsonl"
     RUNS.mkdir(exist_ok=True)
     text = path.read_text() if path.exists() else ""
@@ -40,7 +40,7 @@ def resumable(name, keys, compute):
 
 
 class Fits:
-    """The posteriors that `fit_many` would give for some data sets, without building ArviZ objects."""
+    """The posteriors that `fit_many` would give, without building ArviZ objects."""
 
     def __init__(self, datasets, **options):
         self.datasets, self.options, self.floors = datasets, options, None

@@ -166,7 +166,7 @@ class NewHouseholds(_GivenData):
     @validate_sample
     def log_prob(self, value: Any) -> jax.Array:
         if self._is_observed(value):
-            return self._parts.between[self._days]
+            return jnp.asarray(self._parts.between)[self._days]
         calendar, *forces = self._any_counts()
 
         def score(counts: jax.Array) -> jax.Array:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from pathlib import Path
+from threading import Thread
 from typing import Annotated, Any
 
 import typer
@@ -61,6 +62,7 @@ def fit(
 
     import jax
 
+    from hhjax._inference.arviz_io import preload
     from hhjax._inference.fit import prepare, run
     from hhjax._inference.progress import progress_bar
     from hhjax._inference.result import record_of
@@ -69,6 +71,7 @@ def fit(
     with jax.enable_x64(True):
         job = prepare(data, settings)
         disk.make_folder(out)
+        Thread(target=preload).start()  # while XLA compiles, which leaves Python idle
         with progress_bar("Fitting", True) as progress:
             result = run(job, progress)
     result.posterior.attrs["command"] = command

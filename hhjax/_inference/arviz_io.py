@@ -20,6 +20,11 @@ def _arviz() -> Any:
     return arviz
 
 
+def preload() -> None:
+    """Import ArviZ now, for callers that would otherwise wait for it, or race to."""
+    _arviz()
+
+
 def _is_old() -> bool:
     return _arviz().__version__.startswith("0.")
 

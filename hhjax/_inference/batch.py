@@ -14,7 +14,7 @@ import jax
 from hhjax._data.linelist import LineList
 from hhjax._data.read import read_linelist
 from hhjax._errors import FitWarning, InputError
-from hhjax._inference.arviz_io import Result
+from hhjax._inference.arviz_io import Result, preload
 from hhjax._inference.compute import cores
 from hhjax._inference.fit import Job, prepare, run, with_defaults
 from hhjax._inference.progress import progress_bar
@@ -122,7 +122,7 @@ def fit_each(
     options: Mapping[str, Any],
     stored: Callable[[Any], Path | None],
 ) -> Iterator[Outcome]:
-    """This process's share of `sources`, as each is done. `stored` says where to find earlier fits."""
+    """This process's share of `sources`, as each is done. Earlier fits are at `stored`."""
     options = with_defaults(options)
     if options["checkpoint"] is not None:
         raise InputError("A batch resumes from its output folder. Leave out checkpoint.")
@@ -140,6 +140,7 @@ def fit_each(
         else:
             yield Outcome(key, earlier, resumed=True)
     floors = shared_shapes(jobs)
+    preload()
 
     def work(key: Any) -> Outcome:
         try:

@@ -163,7 +163,8 @@ def sample(job: Job, progress: Callable[[float], None] = lambda done: None) -> t
             route = route._replace(
                 sampler="nuts", reason=f"Importance sampling was set aside: {why}."
             )
-    return Chains(problem, start, route.sampler).sample(progress=progress, **size), route
+    chains = Chains(problem, start, route.sampler, careful=route != job.route)
+    return chains.sample(progress=progress, **size), route
 
 
 def _exact(job: Job, size: dict[str, int], progress: Callable[[float], None]) -> Draws:

@@ -13,7 +13,7 @@ from hhjax._inference.compute import in_threads, tuned_jit
 from hhjax._inference.problem import Draws, Problem
 
 _CHUNK = 25  # draws between reports of progress
-_WARMUP = 200
+_WARMUP = 150
 _WALK_THINNING = 10
 
 
@@ -22,9 +22,14 @@ class Chains:
     warm-up. One instance compiles once."""
 
     def __init__(
-        self, problem: Problem, start: tuple[np.ndarray, np.ndarray], sampler: str
+        self,
+        problem: Problem,
+        start: tuple[np.ndarray, np.ndarray],
+        sampler: str,
+        careful: bool = False,
     ) -> None:
-        self.problem, self.sampler = problem, sampler
+        """`careful` takes shorter steps, for a posterior known to be far from normal."""
+        self.problem, self.sampler, self.careful = problem, sampler, careful
         self.mode, self.root = start[0], np.linalg.cholesky(start[1])
         self.given = jax.device_put((self.mode, self.root, problem.likelihood.packed))
         self._init_nuts, self._nuts = hmc(potential_fn_gen=self._potential, algo="NUTS")
@@ -43,7 +48,7 @@ class Chains:
             _WARMUP,
             step_size=0.7,
             adapt_mass_matrix=False,
-            target_accept_prob=0.85,
+            target_accept_prob=0.9 if self.careful else 0.75,
             max_tree_depth=8,
             trajectory_length=None,
             model_args=self.given,

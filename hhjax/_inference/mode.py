@@ -111,7 +111,7 @@ def find_map(
         solver = optax.lbfgs()
 
         @tuned_jit
-        def climb(point: jax.Array, packed: Any) -> tuple[jax.Array, jax.Array]:
+        def climb(point: jax.Array, packed: Any) -> tuple:
             def cost(point: jax.Array) -> jax.Array:
                 return -problem.log_density(point, packed, jacobian=False)
 

@@ -52,7 +52,7 @@ def plan_study(
         raise InputError("A plan needs one alpha. Give the model a single value.")
     if not np.size(households):
         raise InputError("households is empty. Give the study sizes to try, such as (50, 100).")
-    studies = {}
+    studies: dict[tuple[int, int], Any] = {}
     for size in np.ravel(households).tolist():
         options: dict[str, Any] = {"design": design, "follow_up_days": follow_up_days}
         if design == "complete":

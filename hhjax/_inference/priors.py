@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
@@ -13,7 +13,7 @@ import numpyro.distributions as dist
 
 from hhjax._errors import InputError
 
-Term = dist.Distribution | float
+Term: TypeAlias = dist.Distribution | float
 
 # Each rate may be given on either of two scales, but on one only.
 _ALTERNATIVES = (
@@ -206,7 +206,7 @@ def _spell(thing: Any) -> str:
     """A distribution in full, down to those that it wraps: resuming a batch relies on it."""
     if isinstance(thing, list | tuple):
         return f"[{', '.join(map(_spell, thing))}]"
-    if isinstance(thing, Real | np.ndarray | jax.Array):
+    if isinstance(thing, int | float | np.number | np.ndarray | jax.Array):
         return " ".join(f"{number:.7g}" for number in np.ravel(thing))
     fields = vars(thing) if hasattr(thing, "__dict__") else {}
     names = list(getattr(thing, "arg_constraints", None) or ())

@@ -157,7 +157,7 @@ class Likelihood:
 
     def by_history(self, result: Evaluation) -> np.ndarray:
         """The terms of each distinct history, then of each day."""
-        within = result.parts.within[:, : len(self.index.last)]
+        within = np.asarray(result.parts.within[:, : len(self.index.last)])
         if result.parts.between is None:
             return within
         return np.hstack([within, result.parts.between[:, self.data.late_start : self.data.days]])

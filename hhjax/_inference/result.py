@@ -57,7 +57,9 @@ def record_of(result: Result) -> Record:
     return Record(
         groups,
         from_json(groups["constant_data"]["linelist"].values.tobytes().decode()),
-        *(json.loads(attrs[name]) for name in ("settings", "prior", "diagnostics")),
+        json.loads(attrs["settings"]),
+        json.loads(attrs["prior"]),
+        json.loads(attrs["diagnostics"]),
         [diagnostics.Finding(**finding) for finding in json.loads(attrs["warnings"])],
     )
 
@@ -72,7 +74,7 @@ def _dataset(variables: Mapping[str, tuple], coords: Mapping[str, Any]) -> Any:
     dataset = xarray.Dataset(variables)
     return dataset.assign_coords(
         {
-            dim: coords.get(dim, np.arange(size))
+            dim: coords.get(str(dim), np.arange(size))
             for dim, size in dataset.sizes.items()
             if dim != "byte"
         }

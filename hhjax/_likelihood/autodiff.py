@@ -28,7 +28,9 @@ def by_forward_mode(function: Callable[..., jax.Array]) -> Callable[..., jax.Arr
 
         def at(point: jax.Array) -> tuple[jax.Array, jax.Array]:
             moved = unravel(point)
-            value = function(*tree.unflatten([moved.get(i, x) for i, x in enumerate(leaves)]))
+            value = function(
+                *jax.tree.unflatten(tree, [moved.get(i, x) for i, x in enumerate(leaves)])
+            )
             return value, value
 
         jacobian, value = jax.jacfwd(at, has_aux=True)(point)

@@ -122,7 +122,7 @@ def fixed_force(calendar: Calendar, clusters: jax.Array, force: jax.Array) -> ja
         _chances(calendar, clusters), force
     )
     if calendar.contour:
-        large = jax.vmap(lambda *day: _contour(calendar, *day, None).log_chance)(
+        large = jax.vmap(lambda g, h, mean: _contour(calendar, g, h, mean, None).log_chance)(
             clusters[calendar.period], calendar.count, force
         )
         scores = jnp.where(calendar.count > calendar.table, large, scores)

@@ -105,7 +105,7 @@ def by_contour(
     log_cluster = safe_log(cluster)
     # The integral is the same on any circle, so the choice of circle needs no derivative.
     log_radius, spread = _saddle(
-        *jax.lax.stop_gradient((log_cluster, count, mean, 0.0 if scale is None else scale))
+        *jax.lax.stop_gradient((log_cluster, count, mean, 0 * mean if scale is None else scale))
     )
     tilted = jnp.exp(log_cluster + k * log_radius)
     points = jnp.maximum(2 * _NODES - 1, 10 * spread)  # around the circle; most add nothing

@@ -53,7 +53,7 @@ class Entries(NamedTuple):
 
 
 class _Rows(NamedTuple):
-    index: np.ndarray  # [rows, states] the entry, or -1 if out of reach
+    entry: np.ndarray  # [rows, states] the entry, or -1 if out of reach
     state: np.ndarray
     initial: np.ndarray
     edges: np.ndarray  # [3, edges] target entry, source entry, slot among the source's transitions
@@ -128,7 +128,7 @@ def plan_entries(
         if step.final:
             return np.diag(np.where(chain.undated[columns] == step.undated, ONE, ZERO))
         rows, base = placed[_rows_key(step)]
-        index = rows.index[:, columns]
+        index = rows.entry[:, columns]
         # Dropping the states that cannot give the coming onset changes no probability, but keeps
         # those that can from underflowing beside them over a long gap.
         possible = (index >= 0) & (chain.active[columns] | (not step.more))

@@ -59,7 +59,7 @@ class Chain:
     start: np.ndarray  # [2] the state at the first case's onset, if shown and if hidden
 
     def level(self, shown: int, most_undated: int = MAX_STATES) -> np.ndarray:
-        """The states that have shown this many onsets. A limit on hidden ones keeps the first few."""
+        """The states with this many onsets shown. A limit on hidden ones keeps the first few."""
         states = np.arange(*np.searchsorted(self.shown, [shown, shown + 1]))
         return states[self.undated[states] <= most_undated]
 

@@ -6,7 +6,6 @@ grow with the number of types.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import jax
@@ -50,10 +49,13 @@ def types_of(sizes: Sizes) -> Types:
     """The types of newly infected household, for a size, a census of sizes, or data."""
     if isinstance(sizes, LineList):
         return types_in(sizes)[0]
-    census = {sizes: 1.0} if isinstance(sizes, Integral) else sizes
+    census: Any = {sizes: 1.0} if isinstance(sizes, int | np.integer) else sizes
     if not (
         isinstance(census, Mapping)
-        and all(isinstance(n, Integral) and n >= 1 and 0 <= w < np.inf for n, w in census.items())
+        and all(
+            isinstance(n, int | np.integer) and n >= 1 and 0 <= w < np.inf
+            for n, w in census.items()
+        )
         and sum(census.values()) > 0
     ):
         raise InputError(

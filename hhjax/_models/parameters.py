@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
 from functools import partial
 from itertools import pairwise
-from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import jax
@@ -95,7 +94,7 @@ def _check(model: Model) -> None:
         if getattr(model, name) is None:
             raise InputError(f"{type(model).__name__} needs {name}, a rate per day.")
     for name, value in vars(model).items():
-        if name.endswith("_stages") and not (isinstance(value, Integral) and value >= 1):
+        if name.endswith("_stages") and not (isinstance(value, int | np.integer) and value >= 1):
             raise InputError(f"{name} is {value!r}; give a whole number from 1 up.")
     days = model.change_days
     if any(a >= b for a, b in pairwise((1, *days))):

@@ -61,7 +61,7 @@ def make_target(
         prior: a numpyro distribution or a fixed value for `alpha`, for `beta` or
             `beta_over_gamma`, and for `gamma` or `infectious_period`. None is the paper's prior.
     """
-    if not jax.config.jax_enable_x64:
+    if jax.dtypes.canonicalize_dtype(float) != np.float64:
         raise InputError(
             "The exact kernels need float64, or event times would tie. First call "
             'jax.config.update("jax_enable_x64", True).'
