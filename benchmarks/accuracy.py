@@ -1,7 +1,6 @@
 """The likelihood methods against the exact posterior: python -m benchmarks.accuracy"""
 
 import numpy as np
-import pandas as pd
 
 import hhjax
 from benchmarks.peer import shared_folder
@@ -37,20 +36,6 @@ def posteriors(name, datasets, method):
     return np.array([[each[quantity] for quantity in FIVE] for each in found])
 
 
-def against_reference(shared):
-    """The BPA by each sampler, against independent importance sampling."""
-    reference = pd.read_csv(shared / "reference/posteriors.csv").query("method == 'bpa'")
-    rows = []
-    for file, expected in reference.groupby("file"):
-        fits = Fits([hhjax.read_linelist(shared / "data" / file)], method="bpa")
-        for sampler in ("importance", "nuts", "metropolis"):
-            draws = fits.draws(0, sampler=sampler)[0]
-            mean, sd = np.transpose(list(moments(draws, expected.parameter).values()))
-            errors = np.abs(mean - expected["mean"]) / expected.sd, np.abs(sd / expected.sd - 1)
-            rows.append([file, sampler, f"{errors[0].max():.3f}", f"{errors[1].max():.1%}"])
-    table(["File", "Sampler", "Largest error of a mean, in sd", "Of an sd"], rows)
-
-
 def main():
     shared = shared_folder()
     paper = [hhjax.read_linelist(shared / f"data/paper/outbreak_{n:02}.csv") for n in range(1, 11)]
@@ -66,7 +51,6 @@ def main():
             )
     print("Each cell: rms error of the mean in exact sd, and the median of sd over exact sd.")
     table(["Outbreaks", "Method", *LABELS.values()], rows)
-    against_reference(shared)
 
 
 if __name__ == "__main__":
