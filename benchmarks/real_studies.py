@@ -67,7 +67,7 @@ def main():
         )
         for warning in json.loads(result.posterior.attrs["warnings"]):
             print(warning["message"])
-        hhjax.plots.secondary_cases(result, ax).set_title(name)
+        hhjax.plots.secondary_cases(result, ax).set_title(name, loc="right")
     save_figure(figure, "real-secondary-cases")
 
     rows = []
