@@ -20,6 +20,7 @@ _FLAT = 5.0
 _FREEDOM = 7
 _LEAST_EFFICIENCY = 0.02
 _ROUNDS = 14
+_TEMPERING = 0.65
 
 
 class Unreliable(Exception):
@@ -57,12 +58,22 @@ def _component(weight: float, points: np.ndarray, w: np.ndarray, guess: np.ndarr
     )
 
 
-def _refit(
-    points: np.ndarray, w: np.ndarray, guess: np.ndarray, mixed: bool, rng: np.random.Generator
+def _mixture(
+    points: np.ndarray,
+    w: np.ndarray,
+    density: np.ndarray,
+    guess: np.ndarray,
+    rng: np.random.Generator,
 ) -> list[_Component]:
-    """One t, or for a skewed or curved posterior that and a few smaller ones placed by EM."""
+    """For a skewed or curved posterior: one t, and a few smaller ones placed by EM.
+
+    They are fitted to a flattened posterior, and each small one has a wide twin. Fitted to the
+    posterior itself they miss the ends of a curve, and the sd comes out a tenth too small.
+    """
+    w = w * np.exp((1 - _TEMPERING) * np.fmin(np.nanmax(density) - density, 20))
+    w /= w.sum()
     whole = _component(1.0, points, w, guess)
-    count = min(5, int(1 / (w @ w) / (12 * points.shape[1]))) if mixed else 0
+    count = min(5, int(1 / (w @ w) / (12 * points.shape[1])))
     if count < 2:
         return [whole]
     starts = points[rng.choice(len(w), count, replace=False, p=w)]
@@ -72,7 +83,11 @@ def _refit(
         spread = whole.root @ whole.root.T
         parts = [_component(s.sum(), points, s, spread) for s in share if s.sum() > 0.01]
     total = sum(part.weight for part in parts)
-    return [whole._replace(weight=0.2), *(p._replace(weight=0.8 * p.weight / total) for p in parts)]
+    return [whole._replace(weight=0.2)] + [
+        _Component(weight * part.weight / total, part.centre, width * part.root)
+        for weight, width in ((0.64, 1), (0.16, 2))
+        for part in parts
+    ]
 
 
 def importance_sample(
@@ -118,7 +133,10 @@ def importance_sample(
             raise Unreliable(f"only {ess:.0f} of its {len(w)} proposals were effective")
         efficiency = np.clip(max(gained / len(new), ess / len(w)), _LEAST_EFFICIENCY, 1)
         good = efficiency > 0.7 and trusted
-        proposal = _refit(points, w, covariance, not good, rng)
+        if good:
+            proposal = [_component(1.0, points, w, covariance)]
+        else:
+            proposal = _mixture(points, w, density, covariance, rng)
         needed = 1.02 * (target - ess) / efficiency if ess < target else len(w) / 3
         batch = int(max(128, needed if good else min(needed, len(w))))
     else:

@@ -61,13 +61,11 @@ def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
         # has no jumps.
         usual = model.alpha + model.gamma * model.infectious_stages + progress
         usual += (households.pair_rate(model) * (households.size - 1)) @ households.share
+        busiest = jnp.maximum(leaving.max(), progress)
         steps = jax.lax.stop_gradient(
-            jnp.maximum(
-                min(terms**2 / 64, terms / 2) + 4 * usual,
-                0.6 * jnp.maximum(leaving.max(), progress),
-            )
+            jnp.maximum(min(terms**2 / 64, terms / 2) + 4 * usual, 0.6 * busiest)
         )
-        feasible = (steps < MAX_RATE) & (model.alpha >= 0)
+        feasible = (jnp.maximum(usual, busiest) < MAX_RATE) & (model.alpha >= 0)
 
         def advance(n: jax.Array, y: tuple) -> tuple:
             h = jnp.minimum(1, steps - n) / steps

@@ -1,5 +1,6 @@
 """Every input ends in a line list or an InputError, and line lists survive a round trip."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 
@@ -156,7 +157,8 @@ def test_round_trips(seed, facts, tmp_path):
     data = random_linelist(seed)
     stored = from_json(to_json(data))
     for name, value in vars(data).items():
-        np.testing.assert_equal(getattr(stored, name), value)
+        plain = dict if isinstance(value, Mapping) else lambda x: x
+        np.testing.assert_equal(plain(getattr(stored, name)), plain(value))
 
     frame = data.to_frame()
     again = read_linelist(frame)

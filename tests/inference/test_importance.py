@@ -7,7 +7,7 @@ from hhjax._inference.arviz_io import pareto_smooth
 from hhjax._inference.importance import Unreliable, importance_sample
 
 
-def draw(log_density, dimensions, variance=1.0):
+def draw(log_density, dimensions, variance=1.0, seed=0):
     problem = SimpleNamespace(
         evaluate=lambda x, _: (log_density(x), None), constrain=lambda x: (x,)
     )
@@ -15,15 +15,19 @@ def draw(log_density, dimensions, variance=1.0):
     options = {
         "chains": 1,
         "draws": 4000,
-        "seed": 0,
+        "seed": seed,
         "pointwise": False,
         "progress": lambda _: None,
     }
     return importance_sample(problem, start, **options).values[0]
 
 
+def banana(x):
+    return -(x[:, 0] ** 2 + (x[:, 1] - 0.7 * x[:, 0] ** 2) ** 2 / 0.25) / 2
+
+
 def test_a_curved_posterior_is_reached_from_a_poor_start():
-    x = draw(lambda x: -(x[:, 0] ** 2 + (x[:, 1] - 0.7 * x[:, 0] ** 2) ** 2 / 0.25) / 2, 2, 0.25)
+    x = np.vstack([draw(banana, 2, 0.25, seed) for seed in range(6)])
     np.testing.assert_allclose(x.mean(0), [0, 0.7], atol=0.06)
     np.testing.assert_allclose(x.std(0), [1, np.sqrt(0.25 + 2 * 0.49)], rtol=0.06)
 
