@@ -48,7 +48,10 @@ def test_imports_point_down():
         here = path.relative_to(ROOT / "hhjax").parts[0].removesuffix(".py")
         for name in () if here == "__init__" else imports(path):
             library, *inside = name.split(".")
-            there = inside[0] if library == "hhjax" else LIBRARIES.get(library, "_errors")
+            if library == "hhjax":
+                there = inside[0] if inside else "_cli"  # the package itself reaches every layer
+            else:
+                there = LIBRARIES.get(library, "_errors")
             assert LEVEL[there] <= LEVEL[here], f"{path} imports {name}"
             assert not library.startswith("arviz") or path.name == "arviz_io.py", path
             if here == "_simulation" and there in ("_models", "_likelihood") and library == "hhjax":

@@ -36,7 +36,7 @@ def why_sampled(people: People) -> str | None:
 
 
 def _mostly_equal(days: np.ndarray) -> bool:
-    return len(days) >= 3 and np.unique(days, return_counts=True)[1].max() >= 0.8 * len(days)
+    return len(days) >= 3 and int(np.unique(days, return_counts=True)[1].max()) >= 0.8 * len(days)
 
 
 def check_codes(people: People, options: Options, findings: Findings) -> bool:

@@ -177,7 +177,7 @@ def _lanes(
     lane, start = np.zeros((2, len(weight)), int)
     for g in range(group.max() + 1):
         members, rows = np.flatnonzero(group == g), group[days.history] == g
-        n_steps = padding.fine(f"steps {g}", length[members].max(), least_steps)
+        n_steps = padding.fine(f"steps {g}", int(length[members].max()), least_steps)
         lane[members], start[members] = _place(length[members], n_steps)
         wide = width[members].max()
         shape = n_steps, padding.fine(f"lanes {g}", lane[members].max() + 1, 8 if wide <= 8 else 1)
