@@ -9,7 +9,7 @@ from hhjax._data.linelist import LineList
 from hhjax._inference.arviz_io import ess_and_r_hat
 from hhjax._inference.priors import bounds
 from hhjax._inference.problem import Draws, Problem
-from hhjax._inference.route import Route, share_infected
+from hhjax._inference.route import SERIOUS_ERROR, Route, branching_error
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -75,19 +75,40 @@ def prior_findings(problem: Problem, draws: Draws) -> Iterator[Finding]:
                 )
 
 
+def influence_findings(problem: Problem, draws: Draws, terms: np.ndarray) -> Iterator[Finding]:
+    """Households that sway an estimate by themselves. `terms` is [draws, histories and days].
+
+    The covariance of a parameter with a household's log-likelihood is, to first order, how far the
+    posterior mean would move were the household left out.
+    """
+    data, names = problem.likelihood.data, list(problem.prior.free)
+    values = draws.values.reshape(len(terms), -1)
+    standard = (values - values.mean(0)) / np.maximum(values.std(0), 1e-300)
+    shift = np.abs(terms.T @ standard)[problem.likelihood.observations[: len(data.size)]]
+    shift /= len(terms)
+    for household in np.argsort(-shift.max(1))[:3]:
+        if shift[household].max() > 1:
+            yield Finding(
+                f"Household {data.household[household]} alone moves the estimate of "
+                f"{names[shift[household].argmax()]} by about {shift[household].max():.1f} "
+                "standard deviations. Check its dates. A late case there may have been infected "
+                "outside, which a complete design allows only with a known population and the "
+                "exact method, and a sampled one with --estimate community."
+            )
+
+
 def model_findings(
     data: LineList, route: Route, households: int | None, checks: Mapping[str, tuple]
 ) -> Iterator[Finding]:
     """`checks` holds, by name, an observed array and its replicates."""
     households = households or (sum(route.census.values()) if route.census else None)
-    if households and route.method in ("bpa", "corrected"):
-        share, matters = share_infected(data, households)
-        if matters:
-            yield Finding(
-                f"{share:.1%} of the population's households are infected. This method assumes "
-                "that susceptible households never run out, so alpha, R* and r come out too low. "
-                "Use method='exact' (--method exact; SIR only), or fit the early days (--until)."
-            )
+    if households and route.method != "exact" and branching_error(data, households) > SERIOUS_ERROR:
+        yield Finding(
+            f"{len(data.size) / households:.1%} of the population's households are infected. This "
+            "method assumes that they never run out and that none is infected twice, so alpha, "
+            "gamma and r come out too low. Use method='exact' (--method exact; SIR only), or fit "
+            "the early days (--until)."
+        )
     labels = {
         "secondary_cases": "secondary cases by household size",
         "new_households": "new households a day",

@@ -14,7 +14,7 @@ from hhjax._inference.derived import models_in
 from hhjax._inference.predictive import draw_states, last_states
 from hhjax._inference.problem import Evaluation, Likelihood
 from hhjax._inference.result import Record, record_of
-from hhjax._inference.route import share_infected
+from hhjax._inference.route import SERIOUS_ERROR, branching_error
 from hhjax._inference.summary import levels
 from hhjax._models.chain import Structure
 from hhjax._models.households import types_in
@@ -83,7 +83,9 @@ def _warn(record: Record, paths: Projection) -> None:
     census = record.settings["census"]
     population = record.settings["population_households"] or sum(n for _, n in census or ())
     reached = len(record.data.size) + np.median(paths.households.sum(1))
-    if population and (reached > 0.1 * population or share_infected(record.data, population)[1]):
+    if population and (
+        reached > 0.1 * population or branching_error(record.data, population) > SERIOUS_ERROR
+    ):
         warnings.warn(
             f"The forecast reaches {reached:,.0f} of the population's {population:,} households, "
             "but assumes that they never run out, so it is too high. Forecast fewer days.",

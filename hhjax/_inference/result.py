@@ -123,16 +123,27 @@ def build_result(problem: Problem, draws: Draws, route: Route, settings: dict[st
             "linelist": ("byte", np.frombuffer(to_json(data).encode(), np.uint8)),
         },
     }
+    numbers, findings = diagnostics.convergence(problem, draws)
+    checks = {name: (observed[name], replicated[name]) for name in observed}
+    findings += diagnostics.prior_findings(problem, draws)
+    findings += diagnostics.model_findings(data, route, settings["population_households"], checks)
     if keeps_pointwise(likelihood, chains * length):
         terms = draws.by_history
         if terms is None:
             models = problem.model_at(draws.values.reshape(chains * length, -1))
             terms = likelihood(models, likelihood.by_history)
+        if route.method != "exact":  # whose posterior these terms do not make
+            findings += diagnostics.influence_findings(problem, draws, terms)
         terms = terms[:, likelihood.observations].reshape(chains, length, -1)
         groups["log_likelihood"] = {"cases": ((*_DRAW, "observation"), terms)}
         names = [f"household {name}" for name in data.household]
         names += [f"day {label}" for label in labels[data.late_start :]]
         coords["observation"] = np.array(names, object)
+    else:
+        message = (
+            "Pointwise log-likelihoods were too many to keep. To compare models, use fewer draws."
+        )
+        findings.append(diagnostics.Finding(message))
     if draws.diverging is not None:
         groups["sample_stats"] = {"diverging": (_DRAW, draws.diverging)}
     if draws.latent is not None:
@@ -141,15 +152,6 @@ def build_result(problem: Problem, draws: Draws, route: Route, settings: dict[st
             "infectious": ((*_DRAW, "day"), draws.latent["infectious"]),
         }
 
-    numbers, findings = diagnostics.convergence(problem, draws)
-    checks = {name: (observed[name], replicated[name]) for name in observed}
-    findings += diagnostics.prior_findings(problem, draws)
-    findings += diagnostics.model_findings(data, route, settings["population_households"], checks)
-    if "log_likelihood" not in groups:
-        message = (
-            "Pointwise log-likelihoods were too many to keep. To compare models, use fewer draws."
-        )
-        findings.append(diagnostics.Finding(message))
     datasets = {name: _dataset(variables, coords) for name, variables in groups.items()}
     datasets["posterior"].attrs = {
         "hhjax_format": FORMAT_VERSION,

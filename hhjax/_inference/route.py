@@ -13,6 +13,9 @@ from hhjax._likelihood.parts import Method
 from hhjax._models.parameters import Model
 from hhjax._simulation.population import census_counts
 
+# In posterior sd. Half an sd takes a 95% interval's coverage to 92%.
+NEGLIGIBLE_ERROR, SERIOUS_ERROR = 0.1, 0.5
+
 _NAMES = {
     "bpa": "the paper's branching-process likelihood",
     "corrected": "the corrected branching-process likelihood",
@@ -72,14 +75,14 @@ def population_census(
     return {int(seen[0]): int(households)} if len(seen) == 1 else None
 
 
-def share_infected(data: LineList, households: int) -> tuple[float, bool]:
-    """The share of households infected, and whether ignoring that would move alpha noticeably.
+def branching_error(data: LineList, households: int) -> float:
+    """About how many posterior sd a branching process understates the rates by.
 
-    A branching process understates alpha by about half the share, against a relative standard
-    deviation of about 1.4 / sqrt(households infected). The line is at a fifth of that.
+    Most of it comes from households infected twice, which look like long infectious periods. The
+    factor is measured, at the paper's parameters, by benchmarks/paper_study.py.
     """
-    share = len(data.size) / households
-    return share, share * np.sqrt(len(data.size)) > 0.56 or share > 0.1
+    infected = len(data.size)
+    return 1.5 * infected / households * infected**0.5
 
 
 def _beyond_exact(data: LineList, shape: Model, prior: Prior) -> list[str]:
@@ -111,11 +114,12 @@ def choose_route(
         if sampler in ("tree", "paper"):
             method = "exact"
         elif sampler is None and census and not beyond:
-            share, matters = share_infected(data, sum(census.values()))
-            if matters:
-                method, reason = (
-                    "exact",
-                    f"{share:.1%} of households are infected, too many for a branching process.",
+            total = sum(census.values())
+            if branching_error(data, total) > NEGLIGIBLE_ERROR:
+                method = "exact"
+                reason = (
+                    f"{len(data.size) / total:.2%} of households are infected, enough to bias a "
+                    "branching process."
                 )
     if method == "exact" and beyond:
         raise InputError(

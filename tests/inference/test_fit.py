@@ -124,6 +124,28 @@ def test_doubts_are_warned_of_and_kept(outbreak, options, message):
     assert record_of(result).passed == (message != "worth only")
 
 
+def test_a_household_that_sways_the_fit_is_named(fitted):
+    assert "alone moves" not in fitted.posterior.attrs["warnings"]
+    model = hhjax.SIR(0.21, 0.4, 1 / 3)
+    data = hhjax.simulate(model, 3, seed=1, households=50, min_households=50)
+    frame = data.to_frame()
+    alone = frame[~frame.duplicated("household", keep=False)].head(1)
+    late = alone.assign(onset=frame.onset.max())
+    assert (late.onset - alone.onset).item() > 25
+    data = hhjax.read_linelist(pd.concat([frame, late]))
+    with pytest.warns(hhjax.FitWarning, match=f"Household {alone.household.item()} alone moves"):
+        hhjax.fit(data, method="bpa", draws=150)
+
+
+@pytest.mark.parametrize(("population", "method"), [(50_000, "exact"), (500_000, "corrected")])
+def test_the_default_route_is_exact_where_second_introductions_would_show(population, method):
+    # At 400 households of 50,000 a branching process is a quarter of an sd low on average.
+    data = hhjax.simulate(
+        hhjax.SIR(0.32, 0.4, 1 / 3), 3, seed=3, households=400, min_households=400
+    )
+    assert fitting.prepare(data, {"population_households": population}).route.method == method
+
+
 def test_a_depleted_population_takes_the_exact_route_with_the_same_layout(fitted, outbreak, capsys):
     result = hhjax.fit(outbreak, population_households=100, draws=100)
     assert "exact posterior" in capsys.readouterr().err
