@@ -98,10 +98,9 @@ def influence_findings(problem: Problem, draws: Draws, terms: np.ndarray) -> Ite
 
 
 def model_findings(
-    data: LineList, route: Route, households: int | None, checks: Mapping[str, tuple]
+    data: LineList, route: Route, households: int, checks: Mapping[str, tuple]
 ) -> Iterator[Finding]:
     """`checks` holds, by name, an observed array and its replicates."""
-    households = households or (sum(route.census.values()) if route.census else None)
     if households and route.method != "exact" and branching_error(data, households) > SERIOUS_ERROR:
         yield Finding(
             f"{len(data.size) / households:.1%} of the population's households are infected. This "

@@ -14,7 +14,7 @@ from hhjax._inference.derived import models_in
 from hhjax._inference.predictive import draw_states, last_states
 from hhjax._inference.problem import Evaluation, Likelihood
 from hhjax._inference.result import Record, record_of
-from hhjax._inference.route import SERIOUS_ERROR, branching_error
+from hhjax._inference.route import SERIOUS_ERROR, branching_error, known_households
 from hhjax._inference.summary import levels
 from hhjax._models.chain import Structure
 from hhjax._models.households import types_in
@@ -80,8 +80,7 @@ def _warn(record: Record, paths: Projection) -> None:
         warnings.warn(
             "The fit failed its diagnostics, so the forecast may be wrong.", FitWarning, 3
         )
-    census = record.settings["census"]
-    population = record.settings["population_households"] or sum(n for _, n in census or ())
+    population = known_households(record.settings)
     reached = len(record.data.size) + np.median(paths.households.sum(1))
     if population and (
         reached > 0.1 * population or branching_error(record.data, population) > SERIOUS_ERROR

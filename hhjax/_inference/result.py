@@ -14,7 +14,7 @@ from hhjax._inference.arviz_io import Result, from_groups, to_groups
 from hhjax._inference.derived import DIMENSIONS, attack_sizes, quantities
 from hhjax._inference.predictive import observed_secondary_cases, replicate
 from hhjax._inference.problem import MAX_POINTWISE, Draws, Likelihood, Problem, model_shape
-from hhjax._inference.route import Route
+from hhjax._inference.route import Route, known_households
 from hhjax._models.parameters import Model
 from hhjax._version import __version__
 
@@ -126,7 +126,7 @@ def build_result(problem: Problem, draws: Draws, route: Route, settings: dict[st
     numbers, findings = diagnostics.convergence(problem, draws)
     checks = {name: (observed[name], replicated[name]) for name in observed}
     findings += diagnostics.prior_findings(problem, draws)
-    findings += diagnostics.model_findings(data, route, settings["population_households"], checks)
+    findings += diagnostics.model_findings(data, route, known_households(settings), checks)
     if keeps_pointwise(likelihood, chains * length):
         terms = draws.by_history
         if terms is None:

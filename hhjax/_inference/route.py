@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,6 +73,11 @@ def population_census(
         return data.census
     seen = np.unique(data.size)
     return {int(seen[0]): int(households)} if len(seen) == 1 else None
+
+
+def known_households(settings: Mapping[str, Any]) -> int:
+    """The households in a fit's whole population, or 0 if that is not known."""
+    return settings["population_households"] or sum(n for _, n in settings["census"] or ())
 
 
 def branching_error(data: LineList, households: int) -> float:

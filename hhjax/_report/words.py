@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hhjax._inference.result import Record
+from hhjax._inference.route import known_households
 
 NO_GROWTH = (
     "These households were recruited through a case, so they say nothing about how fast infection "
@@ -212,9 +213,7 @@ def assumptions(record: Record) -> list[str]:
             if "community" in prior
             else "After a household's first day, nobody in it is infected from outside.",
         ]
-    census = settings["census"]
-    if settings["method"] == "exact" and census:
-        households = sum(n for _, n in census)
+    if settings["method"] == "exact" and (households := known_households(settings)):
         found.append(
             f"The population is {households:,} households that mix evenly. R* and r describe the "
             "start, before susceptible households ran short."
