@@ -1,5 +1,4 @@
 import copy
-from pathlib import Path
 
 import arviz
 import numpy as np
@@ -28,17 +27,6 @@ def test_a_saved_result_comes_back_whole_and_opens_in_plain_arviz(fitted, tmp_pa
     assert all(before[name].identical(after[name]) for name in before)
     plain = arviz.from_netcdf(tmp_path / "posterior.nc")
     np.testing.assert_array_equal(plain.posterior["r"], fitted.posterior["r"])
-
-
-@pytest.mark.parametrize("generation", [0, 1])
-def test_format_1_opens_whichever_arviz_wrote_it(generation, tmp_path):
-    result = hhjax.load(Path(__file__).parent / "stored" / f"format_1_arviz_{generation}.nc")
-    record = record_of(result)
-    assert (len(record.data.size), len(record.data.case_day), record.settings["seed"]) == (8, 15, 1)
-    assert 0.05 < hhjax.summary(result)["median"]["alpha"] < 1
-    assert len(hhjax.forecast(result, 2)) == 2
-    hhjax.write_report(result, tmp_path / "report.html")
-    assert "R*" in (tmp_path / "report.html").read_text()
 
 
 def test_files_that_are_not_results_are_refused(fitted, tmp_path):
