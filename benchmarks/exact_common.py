@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import hhjax
-from hhjax._inference.exact import sample_exact
-from hhjax._inference.priors import default_prior
+from hhjax._core.priors import default_prior
+from hhjax._markov.exact import sample_exact
 
 PAPER = hhjax.SIR(alpha=0.32, beta=0.4, gamma=1 / 3)
 

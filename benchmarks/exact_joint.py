@@ -13,7 +13,7 @@ import numpy as np
 import numpyro.distributions as dist
 
 from hhjax import LineList
-from hhjax._inference import exact
+from hhjax._markov import exact
 from hhjax.kernels import make_target
 
 CENSUS = {1: 3, 2: 2, 3: 1, 6: 1}

@@ -12,7 +12,7 @@ import numpy as np
 
 import hhjax
 from benchmarks.exact_common import PAPER, timed
-from hhjax._inference import exact
+from hhjax._markov import exact
 from hhjax.kernels import make_target
 
 

@@ -13,10 +13,10 @@ import time
 import hhjax
 from benchmarks.peer import run_peer, shared_folder
 from benchmarks.study import cpu_seconds, table
-from hhjax._inference.diagnostics import convergence
-from hhjax._inference.fit import prepare, sample
-from hhjax._inference.markov import Chains
-from hhjax._inference.mode import laplace
+from hhjax._fitting.diagnostics import convergence
+from hhjax._fitting.fit import prepare, sample
+from hhjax._sampling.chains import Chains
+from hhjax._sampling.mode import laplace
 
 
 def rate(job):

@@ -11,8 +11,8 @@ import numpy as np
 import hhjax
 from benchmarks import plain_recipe
 from benchmarks.study import cpu_seconds, table
-from hhjax._inference.problem import Likelihood
-from hhjax._likelihood.api import compiled_parts
+from hhjax._fitting.problem import Likelihood
+from hhjax._markov.likelihood.api import compiled_parts
 
 PAPER = hhjax.SIR(0.32, 0.4, 1 / 3)
 LARGE_FIT = """

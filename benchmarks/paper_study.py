@@ -13,8 +13,8 @@ from scipy import optimize, stats
 import hhjax
 from benchmarks import paper_figures, plain_recipe
 from benchmarks.study import FIVE, LABELS, Fits, cpu_seconds, cut, resumable, save_figure, table
-from hhjax._inference.compute import tuned_jit
-from hhjax._inference.fit import sample
+from hhjax._core.compute import tuned_jit
+from hhjax._fitting.fit import sample
 
 MODEL, POPULATION = hhjax.SIR(0.32, 0.4, 1 / 3), 50_000
 STAGES, OUTBREAKS, METHODS = (50, 100, 200, 300, 400), 16, ("bpa", "corrected", "exact")

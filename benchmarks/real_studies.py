@@ -14,7 +14,7 @@ import hhjax
 from benchmarks.fit_speed import rate
 from benchmarks.peer import shared_folder
 from benchmarks.study import RUNS, resumable, save_figure, table
-from hhjax._inference.fit import prepare
+from hhjax._fitting.fit import prepare
 
 STUDIES = {
     "Hong Kong": "hong_kong_flu_2008.csv --design sampled --uneven-follow-up latest "

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from hhjax._data.linelist import assemble
-from hhjax._inference.batch import shared_shapes
-from hhjax._inference.derived import quantities
-from hhjax._inference.fit import prepare, sample
+from hhjax._fitting.batch import shared_shapes
+from hhjax._fitting.fit import prepare, sample
+from hhjax._markov.derived import quantities
 
 RUNS = Path(__file__).parent / "runs"
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"

@@ -8,49 +8,49 @@ from hhjax._version import __version__
 
 if TYPE_CHECKING:
     from hhjax import distributions, kernels, plots
+    from hhjax._analysis.compare import compare
+    from hhjax._analysis.forecast import forecast
+    from hhjax._analysis.plan import plan_study
     from hhjax._data.linelist import LineList
     from hhjax._data.read import read_linelist
-    from hhjax._inference.batch import fit_many
-    from hhjax._inference.compare import compare
-    from hhjax._inference.fit import fit
-    from hhjax._inference.forecast import forecast
-    from hhjax._inference.mode import find_map
-    from hhjax._inference.plan import plan_study
-    from hhjax._inference.store import load, save
-    from hhjax._inference.summary import summary
-    from hhjax._likelihood.api import (
+    from hhjax._fitting.batch import fit_many
+    from hhjax._fitting.fit import fit
+    from hhjax._markov.likelihood.api import (
         bpa_log_likelihood,
         corrected_log_likelihood,
         within_log_likelihood,
     )
-    from hhjax._models.parameters import SEIR, SIR
-    from hhjax._models.thresholds import growth_rate, r_star
+    from hhjax._markov.models import SEIR, SIR
+    from hhjax._markov.simulation.simulate import simulate
+    from hhjax._markov.thresholds import growth_rate, r_star
     from hhjax._report.page import write_report
-    from hhjax._simulation.simulate import simulate
+    from hhjax._results.store import load, save
+    from hhjax._results.summary import summary
+    from hhjax._sampling.mode import find_map
     from hhjax.distributions import observe
 
 # Names load on first use, so that reading a file does not wait for JAX, numpyro and ArviZ.
 _HOMES = {
     "LineList": "_data.linelist",
     "read_linelist": "_data.read",
-    "SIR": "_models.parameters",
-    "SEIR": "_models.parameters",
-    "growth_rate": "_models.thresholds",
-    "r_star": "_models.thresholds",
-    "bpa_log_likelihood": "_likelihood.api",
-    "corrected_log_likelihood": "_likelihood.api",
-    "within_log_likelihood": "_likelihood.api",
-    "simulate": "_simulation.simulate",
+    "SIR": "_markov.models",
+    "SEIR": "_markov.models",
+    "growth_rate": "_markov.thresholds",
+    "r_star": "_markov.thresholds",
+    "bpa_log_likelihood": "_markov.likelihood.api",
+    "corrected_log_likelihood": "_markov.likelihood.api",
+    "within_log_likelihood": "_markov.likelihood.api",
+    "simulate": "_markov.simulation.simulate",
     "observe": "distributions",
-    "compare": "_inference.compare",
-    "find_map": "_inference.mode",
-    "fit": "_inference.fit",
-    "fit_many": "_inference.batch",
-    "forecast": "_inference.forecast",
-    "load": "_inference.store",
-    "plan_study": "_inference.plan",
-    "save": "_inference.store",
-    "summary": "_inference.summary",
+    "compare": "_analysis.compare",
+    "find_map": "_sampling.mode",
+    "fit": "_fitting.fit",
+    "fit_many": "_fitting.batch",
+    "forecast": "_analysis.forecast",
+    "load": "_results.store",
+    "plan_study": "_analysis.plan",
+    "save": "_results.store",
+    "summary": "_results.summary",
     "write_report": "_report.page",
 }
 

@@ -13,12 +13,12 @@ from numpyro.distributions.util import validate_sample
 
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
-from hhjax._likelihood import any_history, between
-from hhjax._likelihood.api import as_floats, compiled_parts, packed_for
-from hhjax._likelihood.cluster import cluster_pmfs
-from hhjax._likelihood.pack import Packed
-from hhjax._likelihood.parts import Method, Parts
-from hhjax._models.parameters import Model
+from hhjax._markov.likelihood import any_history, between
+from hhjax._markov.likelihood.api import as_floats, compiled_parts, packed_for
+from hhjax._markov.likelihood.cluster import cluster_pmfs
+from hhjax._markov.likelihood.pack import Packed
+from hhjax._markov.likelihood.parts import Method, Parts
+from hhjax._markov.models import Model
 
 __all__ = ["HouseholdOnsets", "NewHouseholds", "observe"]
 

@@ -11,9 +11,9 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
-from hhjax._inference.arviz_io import Result
-from hhjax._inference.result import Record, record_of
-from hhjax._inference.summary import levels, scalars
+from hhjax._results.arviz_io import Result
+from hhjax._results.result import Record, record_of
+from hhjax._results.summary import levels, scalars
 
 __all__ = [
     "cases_by_day",
@@ -174,7 +174,7 @@ def forecast(
     """
     data = _complete(result, "forecast").data
     if table is None:
-        from hhjax._inference.forecast import forecast as make
+        from hhjax._analysis.forecast import forecast as make
 
         table = make(result)
     name, ax = "households" if households else "cases", _axes(ax)

@@ -15,21 +15,28 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"_errors", "_files", "_version"},
     {"_data"},
-    {"_models"},
-    {"_likelihood", "_simulation"},
-    {"distributions", "kernels"},
-    {"_inference"},
+    {"_tables"},
+    {"_reading"},
+    {"_core"},
+    {"_sampling", "_results"},
+    {"kernels", "_display"},
+    {"_persons"},
+    {"_markov", "_profile", "_final_size"},
+    {"_families"},
+    {"distributions", "_likelihoods", "_simulate"},
+    {"_fitting"},
+    {"_analysis"},
     {"_report", "plots"},
     {"_cli", "__main__"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 # The lowest layer that may import each library.
 LIBRARIES = {
-    "jax": "_models",
-    "numpyro": "kernels",
-    "blackjax": "kernels",
-    "optax": "_inference",
-    "matplotlib": "plots",
+    "jax": "_core",
+    "numpyro": "_core",
+    "blackjax": "_sampling",
+    "optax": "_sampling",
+    "matplotlib": "_display",
     "typer": "_cli",
 }
 

@@ -17,10 +17,10 @@ _PICTURES = (".png", ".svg", ".pdf")
 
 def report(folder: Folder, interval: options.Interval = 0.95) -> None:
     """Write a fit's report.html and summary.csv again, from its posterior.nc."""
-    from hhjax._inference.result import record_of
-    from hhjax._inference.store import load
-    from hhjax._inference.summary import summary
     from hhjax._report.words import verdict
+    from hhjax._results.result import record_of
+    from hhjax._results.store import load
+    from hhjax._results.summary import summary
 
     result = load(folder)
     # Beside a bare file, what is there may belong to another fit.

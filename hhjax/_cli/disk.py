@@ -57,8 +57,8 @@ def write(contents: Mapping[Path, Any]) -> None:
 
 
 def write_results(result: Any, table: Any, folder: Path, *, posterior: bool = True) -> None:
-    from hhjax._inference.store import to_netcdf
     from hhjax._report.page import render
+    from hhjax._results.store import to_netcdf
 
     contents = {folder / POSTERIOR: to_netcdf(result)} if posterior else {}
     write(

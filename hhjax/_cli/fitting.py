@@ -62,11 +62,11 @@ def fit(
 
     import jax
 
-    from hhjax._inference.arviz_io import preload
-    from hhjax._inference.fit import prepare, run
-    from hhjax._inference.progress import progress_bar
-    from hhjax._inference.result import record_of
-    from hhjax._inference.summary import summary
+    from hhjax._fitting.fit import prepare, run
+    from hhjax._results.arviz_io import preload
+    from hhjax._results.result import record_of
+    from hhjax._results.summary import summary
+    from hhjax._sampling.progress import progress_bar
 
     with jax.enable_x64(True):
         job = prepare(data, settings)
@@ -124,7 +124,7 @@ def _join_cluster() -> None:
 
 
 def _folders(files: list[Path], out: Path) -> dict[Path, Path]:
-    from hhjax._inference.batch import folder_name
+    from hhjax._fitting.batch import folder_name
 
     names = [folder_name(file.stem.encode(errors="replace").decode()) for file in files]
     name, uses = Counter(name.casefold() for name in names).most_common(1)[0]
@@ -143,10 +143,10 @@ def _fit_several(
 ) -> int:
     """Fit each file into its folder, and return the exit code."""
     from hhjax._data.read import read_linelist
-    from hhjax._inference.batch import fit_each
-    from hhjax._inference.result import record_of
-    from hhjax._inference.summary import summary
+    from hhjax._fitting.batch import fit_each
     from hhjax._report.words import answers
+    from hhjax._results.result import record_of
+    from hhjax._results.summary import summary
 
     def read(file: Path) -> Any:
         data, folder = read_linelist(file, **reading), folders[file]

@@ -44,7 +44,7 @@ def _truth(
 
 
 def _model(**given: Any) -> Any:
-    from hhjax._models.parameters import SEIR, SIR
+    from hhjax._markov.models import SEIR, SIR
 
     return (SEIR if "sigma" in given else SIR)(**given)
 
@@ -179,7 +179,7 @@ def plan(
     disk.claim([out], overwrite)
     disk.use_cache(not no_cache)
 
-    from hhjax._inference.plan import plan_study
+    from hhjax._analysis.plan import plan_study
     from hhjax._report.words import number, percent
 
     table = plan_study(

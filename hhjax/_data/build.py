@@ -8,7 +8,7 @@ from hhjax._data import limits
 from hhjax._data.covariates import read_covariates
 from hhjax._data.linelist import LineList, assemble
 from hhjax._data.options import Options
-from hhjax._data.people import People, Status
+from hhjax._data.rows import People, Status
 from hhjax._data.suspects import check_codes, check_gaps, why_sampled
 from hhjax._data.window import last_days
 from hhjax._data.wording import Findings, count, option

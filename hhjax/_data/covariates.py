@@ -8,7 +8,7 @@ from hhjax._data import limits
 from hhjax._data.cells import NOT_AVAILABLE, Codes, Column, number, without_decimals
 from hhjax._data.headers import Covariate
 from hhjax._data.options import Options
-from hhjax._data.people import People, disagreement, extremes
+from hhjax._data.rows import People, disagreement, extremes
 from hhjax._data.wording import Findings, option, quote, some
 
 

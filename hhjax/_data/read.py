@@ -12,7 +12,7 @@ import pandas as pd
 from hhjax._data.build import build
 from hhjax._data.linelist import Design, LineList
 from hhjax._data.options import check_options
-from hhjax._data.people import read_people
+from hhjax._data.rows import read_people
 from hhjax._data.table import read_table
 from hhjax._data.wording import Findings
 from hhjax._errors import InputError

@@ -4,7 +4,7 @@ import numpy as np
 
 from hhjax._data.cells import Codes
 from hhjax._data.options import Options
-from hhjax._data.people import People, extremes
+from hhjax._data.rows import People, extremes
 from hhjax._data.wording import Findings, option, quote
 
 _CODES = (88, 99, 777, 888, 998, 999, 8888, 9998, 9999, 99999, -1, -8, -9, -88, -99, -999, -9999)

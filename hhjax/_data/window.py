@@ -4,7 +4,7 @@ import numpy as np
 
 from hhjax._data import limits
 from hhjax._data.options import Options
-from hhjax._data.people import People, disagreement, extremes
+from hhjax._data.rows import People, disagreement, extremes
 from hhjax._data.wording import Findings, column_option, count, option, quote
 
 

@@ -10,7 +10,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from hhjax import plots
-from hhjax._inference.result import Record
+from hhjax._results.result import Record
 
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "hhjax", "font.size": 10}
 _MOST_PANELS = 12

@@ -11,12 +11,12 @@ import pandas as pd
 
 from hhjax._data.describe import overview
 from hhjax._files import atomic
-from hhjax._inference.arviz_io import Result
-from hhjax._inference.importance import MAX_PARETO_K
-from hhjax._inference.result import Record, record_of
-from hhjax._inference.summary import levels, summary
 from hhjax._report import words
 from hhjax._report.figures import pictures
+from hhjax._results.arviz_io import Result
+from hhjax._results.result import Record, record_of
+from hhjax._results.summary import levels, summary
+from hhjax._sampling.importance import MAX_PARETO_K
 
 
 def write_report(result: Result, path: str | os.PathLike[str], *, interval: float = 0.95) -> None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hhjax._inference.result import Record
-from hhjax._inference.route import known_households
+from hhjax._markov.route import known_households
+from hhjax._results.result import Record
 
 NO_GROWTH = (
     "These households were recruited through a case, so they say nothing about how fast infection "

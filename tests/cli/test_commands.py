@@ -131,7 +131,7 @@ def test_the_printed_command_reads_a_simulation_back(
         jobs.append(job)
         raise hhjax.InputError("far enough")
 
-    monkeypatch.setattr("hhjax._inference.fit.run", stop)
+    monkeypatch.setattr("hhjax._fitting.fit.run", stop)
     assert "far enough" in hhjax_command(*shlex.split(run.out.splitlines()[-1])[1:]).err
     read, drawn = jobs[0].problem.likelihood.data, hhjax.simulate(model, seed=4, **arguments)
     for name in ("size", "last_day", "case_day", "case_household", "undated", "late_start"):

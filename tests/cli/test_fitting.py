@@ -68,7 +68,7 @@ def test_fit(hhjax_command, cases, result):
 
 def test_earlier_results_are_refused_before_fitting(hhjax_command, cases, stored, monkeypatch):
     before = contents(stored)
-    monkeypatch.setattr("hhjax._inference.fit.run", lambda *given: pytest.fail("it fitted"))
+    monkeypatch.setattr("hhjax._fitting.fit.run", lambda *given: pytest.fail("it fitted"))
     run = hhjax_command("fit", cases, "--out", stored)
     assert run.code == 2 and "--overwrite" in run.err and contents(stored) == before
 
@@ -176,7 +176,7 @@ def test_plan(hhjax_command, result, monkeypatch):
         fitted.update(studies)
         return dict.fromkeys(studies, result)
 
-    monkeypatch.setattr("hhjax._inference.plan.fit_many", fit_many)
+    monkeypatch.setattr("hhjax._analysis.plan.fit_many", fit_many)
     run = hhjax_command("plan", "--households", "20,30", "--outbreaks", 2, "--out", "p.csv")
     assert run.code == 0 and "30 households" in run.out and len(fitted) == 4
     row = hhjax.summary(result).loc["r"]

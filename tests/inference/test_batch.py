@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import hhjax
-from hhjax._inference import batch
-from hhjax._inference.fit import prepare
+from hhjax._fitting import batch
+from hhjax._fitting.fit import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhjax.FitWarning")
 OPTIONS = {"method": "bpa", "draws": 250}

@@ -17,8 +17,8 @@ import hhjax
 from benchmarks.exact_common import against_reference, reference_rows
 from benchmarks.exact_joint import line_list, same_shape
 from hhjax import InputError
-from hhjax._inference import exact
-from hhjax._inference.priors import Prior, default_prior
+from hhjax._core.priors import Prior, default_prior
+from hhjax._markov import exact
 
 # With a household of four cases, this has the shapes that the joint-distribution test compiles.
 DATA = line_list([0, 0, 1, 0, 0, 2, 1, 1], [1, 2, 2, 3, 4, 4, 5, 5], [4, 3, 1], 7)
@@ -106,7 +106,8 @@ def test_a_stopped_run_resumes_to_the_same_draws(kernel, fraction, tmp_path, mon
 def test_a_killed_run_resumes_to_the_same_draws(tmp_path):
     script = """
 import os, pickle, signal, sys
-from hhjax._inference import exact, priors
+from hhjax._markov import exact
+from hhjax._core import priors
 data, settings = pickle.load(sys.stdin.buffer)
 exact._SAVE_SECONDS = 0
 die = lambda done: done > 0.5 and os.kill(os.getpid(), signal.SIGKILL)

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import hhjax
-from hhjax._inference import fit as fitting
-from hhjax._inference.importance import Unreliable
-from hhjax._inference.problem import Likelihood
-from hhjax._inference.result import record_of
+from hhjax._fitting import fit as fitting
+from hhjax._fitting.problem import Likelihood
+from hhjax._results.result import record_of
+from hhjax._sampling.importance import Unreliable
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhjax.FitWarning")
 RATES = ("alpha", "beta", "gamma")

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hhjax._inference.arviz_io import pareto_smooth
-from hhjax._inference.importance import Unreliable, importance_sample
+from hhjax._results.arviz_io import pareto_smooth
+from hhjax._sampling.importance import Unreliable, importance_sample
 
 
 def draw(log_density, dimensions, variance=1.0, seed=0):

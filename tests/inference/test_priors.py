@@ -2,7 +2,7 @@ import numpyro.distributions as dist
 import pytest
 
 import hhjax
-from hhjax._inference.priors import make_prior
+from hhjax._core.priors import make_prior
 
 
 def terms(given, **options):

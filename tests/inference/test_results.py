@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import hhjax
-from hhjax._inference.arviz_io import from_groups, to_groups
-from hhjax._inference.forecast import forecast_paths
-from hhjax._inference.result import record_of
-from hhjax._likelihood.api import compiled_parts, packed_for
+from hhjax._analysis.forecast import forecast_paths
+from hhjax._markov.likelihood.api import compiled_parts, packed_for
+from hhjax._results.arviz_io import from_groups, to_groups
+from hhjax._results.result import record_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhjax.FitWarning")
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.exact_joint import z_scores
-from hhjax._inference import exact
+from hhjax._markov import exact
 from hhjax.kernels import _prior, _sweeps, paper
 
 LIMIT = 4

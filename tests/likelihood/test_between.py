@@ -5,11 +5,11 @@ import pytest
 from scipy import integrate, special, stats
 
 import hhjax
-from hhjax._likelihood import compound
-from hhjax._likelihood.api import compiled_parts, packed_for
-from hhjax._likelihood.cluster import cluster_pmf
-from hhjax._models.chain import Structure
-from hhjax._models.households import lay_out, types_of
+from hhjax._markov.chain import Structure
+from hhjax._markov.households import lay_out, types_of
+from hhjax._markov.likelihood import compound
+from hhjax._markov.likelihood.api import compiled_parts, packed_for
+from hhjax._markov.likelihood.cluster import cluster_pmf
 
 CLUSTER = 0.8 * 0.2 ** np.arange(16)
 by_contour = jax.jit(compound.by_contour)

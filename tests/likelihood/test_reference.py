@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hhjax
-from hhjax._likelihood.api import compiled_parts, packed_for
+from hhjax._markov.likelihood.api import compiled_parts, packed_for
 
 FIGURE_2 = [[1, 1, 1, 2, 2, 3], [1, 2, 2, 3, 3], [1] * 5, [1, 1, 1, 2], [1, 1], [2, 3], [1, 1], [1]]
 

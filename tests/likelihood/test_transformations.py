@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hhjax
-from hhjax._likelihood import api
+from hhjax._markov.likelihood import api
 
 CORNERS = np.array(list(product([0.05, 1], [0.25, 4], [0.25, 7])))
 

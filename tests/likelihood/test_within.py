@@ -8,12 +8,12 @@ import pytest
 from scipy import stats
 
 import hhjax
-from hhjax._likelihood.any_history import daily_onsets
-from hhjax._likelihood.api import compiled_parts, packed_for
-from hhjax._likelihood.operators import Step, day_entries, plan_entries
-from hhjax._models.chain import Structure
-from hhjax._models.households import lay_out, types_of
-from hhjax._models.padding import Padding
+from hhjax._core.padding import Padding
+from hhjax._markov.chain import Structure
+from hhjax._markov.households import lay_out, types_of
+from hhjax._markov.likelihood.any_history import daily_onsets
+from hhjax._markov.likelihood.api import compiled_parts, packed_for
+from hhjax._markov.likelihood.operators import Step, day_entries, plan_entries
 from tests import dense
 
 

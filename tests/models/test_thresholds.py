@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import hhjax
-from hhjax._models import thresholds
-from hhjax._models.chain import Structure
-from hhjax._models.households import lay_out, types_of
+from hhjax._markov import thresholds
+from hhjax._markov.chain import Structure
+from hhjax._markov.households import lay_out, types_of
 from tests import dense
 
 EVERY_SIZE = dict.fromkeys(range(1, 21), 1.0)

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import hhjax
-from hhjax._inference.arviz_io import from_groups, to_groups
-from hhjax._inference.result import record_of
 from hhjax._report import words
+from hhjax._results.arviz_io import from_groups, to_groups
+from hhjax._results.result import record_of
 
 
 def page_of(result, folder, **options):

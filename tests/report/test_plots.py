@@ -6,7 +6,7 @@ from scipy.stats import chi2
 
 import hhjax
 from hhjax import plots
-from hhjax._inference.result import record_of
+from hhjax._results.result import record_of
 
 
 @pytest.fixture

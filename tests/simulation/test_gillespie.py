@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from hhjax import SEIR, SIR, simulate
-from hhjax._simulation import engine
+from hhjax._markov.simulation import engine
 
 
 def assert_alike(first, second):

@@ -5,8 +5,8 @@ import pytest
 from scipy.linalg import expm
 
 from hhjax import SEIR, InputError, simulate
-from hhjax._simulation import engine
-from hhjax._simulation.project import project
+from hhjax._markov.simulation import engine
+from hhjax._markov.simulation.project import project
 
 ALONE = {"type_size": [1], "type_probability": [1.0], "type_pair_rate": 0.0}
 

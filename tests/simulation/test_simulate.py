@@ -6,8 +6,8 @@ import pytest
 
 from hhjax import SEIR, SIR, InputError, simulate
 from hhjax._data.serial import to_json
-from hhjax._simulation import complete
-from hhjax._simulation.population import census_counts
+from hhjax._markov.simulation import complete
+from hhjax._markov.simulation.population import census_counts
 
 PAPER = SIR(0.32, 0.4, 1 / 3)
 COMPLETE = {"households": 60, "min_households": 60}

@@ -1,0 +1,68 @@
+"""Which of several fits predicts the data best."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from hhjax._data.linelist import LineList
+from hhjax._errors import FitWarning, InputError
+from hhjax._results.arviz_io import Result, leave_one_out
+from hhjax._results.result import record_of
+from hhjax._sampling.importance import MAX_PARETO_K
+
+
+def _scored(data: LineList) -> list:
+    """What a likelihood is the probability of. Covariates are given, so they may differ."""
+    arrays = data.household, data.size, data.last_day, data.case_household, data.case_day
+    return [*arrays, data.undated, data.unknown, data.design, data.late_start]
+
+
+def compare(fits: Mapping[str, Result]) -> pd.DataFrame:
+    """Rank fits of the same data by PSIS leave-one-out cross-validation, best first.
+
+    What is left out, one at a time, is a household's history or a day's count of new households.
+    A household left out still infects others, so this is not a test of forecasting.
+
+    Returns:
+        By name: `elpd` (expected log predictive density) and its `se`; the `difference` from the
+        best and its `difference_se`; and how many terms are `unreliable` (Pareto k above 0.7).
+    """
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise InputError("Give two or more fits by name, as in {'SIR': first, 'SEIR': second}.")
+    records = {name: record_of(result) for name, result in fits.items()}
+    first = next(iter(records))
+    for name, record in records.items():
+        if "log_likelihood" not in record.groups:
+            raise InputError(f"{name} was too large to keep its pointwise terms. Use fewer draws.")
+        if not all(map(np.array_equal, _scored(record.data), _scored(records[first].data))):
+            raise InputError(
+                f"{first} and {name} were fitted to different data, so their scores cannot be "
+                "compared. Read the same file with the same options for both."
+            )
+        if record.settings["method"] == "exact" and record.settings["census"]:
+            warnings.warn(
+                f"{name} is scored by the corrected likelihood, which ignores its finite "
+                "population, so its score may be too low. Compare fits by that method instead.",
+                FitWarning,
+                stacklevel=2,
+            )
+        if not record.passed:
+            warnings.warn(
+                f"{name} failed its diagnostics, so its score may be wrong.", FitWarning, 2
+            )
+    scores = {name: leave_one_out(result) for name, result in fits.items()}
+    best = max((elpd for elpd, _ in scores.values()), key=np.sum)
+    rows = {
+        name: {
+            "elpd": elpd.sum(),
+            "se": np.sqrt(len(elpd) * elpd.var()),
+            "difference": (elpd - best).sum(),
+            "difference_se": np.sqrt(len(elpd) * (elpd - best).var()),
+            "unreliable": int((np.isfinite(k) & (k > MAX_PARETO_K)).sum()),
+        }
+        for name, (elpd, k) in scores.items()
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+    return table.sort_values("elpd", ascending=False)

@@ -1,0 +1,1 @@
+"""What every family of models shares: parameters, priors, packed data, compiled programs."""

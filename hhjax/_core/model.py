@@ -1,0 +1,103 @@
+"""What the models of every family share: they are checked, immutable pytrees of parameters."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from functools import partial
+from typing import Any, ClassVar, Self, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hhjax._core.parameters import Parameter
+from hhjax._errors import InputError
+
+# A number or an array. Typed loosely, since pytree leaves may be anything in a transformation.
+Rate = Any
+
+
+class BaseModel:
+    """Subclasses are frozen dataclasses, decorated with `pytree`.
+
+    A field is None if the model lacks it, a number, an array, or a dict of numbers by label.
+    """
+
+    _table: ClassVar[Mapping[str, Parameter]]
+    _static: ClassVar[tuple[str, ...]] = ()  # fields that are no leaves
+    _required: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        vars(self).update({name: self._tidy(name, value) for name, value in vars(self).items()})
+        for name in self._required:
+            if getattr(self, name) is None:
+                words = self._table[name].words
+                raise InputError(f"{type(self).__name__} needs {name}: {words}.")
+        for row, label, value in self._values():
+            # JAX values are left alone: samplers try values that the likelihood then rejects.
+            if isinstance(value, int | float | np.number | np.ndarray):
+                row.check(value, label)
+
+    def _tidy(self, name: str, value: Any) -> Any:
+        """A field in the one form that the rest of the code meets."""
+        if isinstance(value, Mapping):
+            return dict(value)
+        if name in self._static or isinstance(value, jax.Array | np.ndarray | str):
+            return value
+        if np.iterable(value):
+            return (jnp if any(isinstance(x, jax.Array) for x in value) else np).asarray(value)
+        return value
+
+    def _values(self) -> Iterator[tuple[Parameter, str, Any]]:
+        """Each value that is present, with its row of the table and its label."""
+        for row in self._table.values():
+            value = vars(self).get(row.field or row.name)
+            if isinstance(value, dict):
+                yield from ((row, f"{row.name}[{key}]", x) for key, x in value.items())
+            elif value is not None:
+                yield row, row.name, value
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed. An impossible value gets a likelihood of zero."""
+        if unknown := [name for name in changes if name not in vars(self)]:
+            raise InputError(
+                f"{type(self).__name__} has no {unknown[0]!r}. It has {', '.join(vars(self))}."
+            )
+        tidied = {name: self._tidy(name, value) for name, value in changes.items()}
+        return _assemble(type(self), vars(self) | tidied)
+
+
+def possible(model: BaseModel) -> jax.Array:
+    """Whether every value lies in its support. It can be traced."""
+    inside = [jnp.all(row.support.holds(value)) for row, _, value in model._values()]
+    return jnp.all(jnp.array(inside))
+
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def as_floats(model: M) -> M:
+    """The model with every leaf in JAX's present precision, so that loops keep one type."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), model)
+
+
+def _assemble(cls: type, values: Mapping[str, Any]) -> Any:
+    model: Any = object.__new__(cls)
+    vars(model).update(values)
+    return model
+
+
+def pytree(cls: type[M]) -> type[M]:
+    """Register a model's class with JAX. Rebuilding it skips the checks."""
+    names = [field.name for field in fields(cls)]  # type: ignore[arg-type]
+    static = [name for name in names if name in cls._static]
+    leaves = [name for name in names if name not in cls._static]
+
+    def flatten(model: M) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+        children = [(jax.tree_util.GetAttrKey(name), getattr(model, name)) for name in leaves]
+        return children, tuple(getattr(model, name) for name in static)
+
+    def unflatten(cls: type, aux: tuple[Any, ...], children: Any) -> Any:
+        return _assemble(cls, dict(zip(static + leaves, (*aux, *children), strict=True)))
+
+    jax.tree_util.register_pytree_with_keys(cls, flatten, partial(unflatten, cls))
+    return cls

@@ -1,0 +1,68 @@
+"""A row of the table of parameters. Each family lists its rows in its own `table.py`.
+
+Checks, priors, the command line, summaries and the report all read those rows. They need no JAX,
+so that `--help` is quick.
+"""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from hhjax._errors import InputError
+
+DESIGNS = ("complete", "sampled", "cohort")
+
+
+@dataclass(frozen=True)
+class Support:
+    low: float
+    high: float
+    wanted: str  # in words
+    reaches_low: bool = True
+
+    def holds(self, value: Any) -> Any:
+        """Elementwise, for numbers and arrays of NumPy or JAX. NaN and infinities are outside."""
+        above = value >= self.low if self.reaches_low else value > self.low
+        return above & (value <= self.high) & (abs(value) < math.inf)
+
+
+REAL = Support(-math.inf, math.inf, "finite")
+NOT_NEGATIVE = Support(0, math.inf, "finite and not negative")
+POSITIVE = Support(0, math.inf, "positive and finite", reaches_low=False)
+PROBABILITY = Support(0, 1, "a probability, from 0 to 1")
+POSITIVE_PROBABILITY = Support(0, 1, "a positive probability, so at most 1", reaches_low=False)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter, another scale for one, or a quantity that follows from them."""
+
+    name: str
+    words: str  # what it means, with its unit
+    support: Support = NOT_NEGATIVE
+    _: KW_ONLY
+    # The name of a numpyro distribution, then its arguments; None if it is never given a default.
+    prior: tuple[Any, ...] | None = None
+    optional: bool = False  # left at the model's default unless `estimate` or the prior names it
+    instead_of: str | None = None  # the parameter that this is another scale for
+    designs: tuple[str, ...] = DESIGNS
+    exact: bool = False  # whether the exact method takes it
+    field: str | None = None  # the model's attribute, if that has another name
+    elsewhere: str = ""  # advice for someone who asks for it where it is not modelled
+    assumes: tuple[str, str] = ("", "")  # what the report says without it, and with it
+
+    def check(self, value: Any, label: str | None = None) -> None:
+        if not bool(_all(self.support.holds(value))):
+            raise InputError(f"{label or self.name} is {value}; it must be {self.support.wanted}.")
+
+
+def _all(value: Any) -> Any:
+    return value.all() if hasattr(value, "all") else value
+
+
+def table(*rows: Parameter) -> dict[str, Parameter]:
+    return {row.name: row for row in rows}
+
+
+def log_normal(median: float, spread: float) -> tuple[str, float, float]:
+    return "LogNormal", math.log(median), spread

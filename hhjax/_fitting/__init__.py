@@ -1,0 +1,1 @@
+"""Setting up a fit, running it, and checking it."""

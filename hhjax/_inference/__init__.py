@@ -1,1 +1,0 @@
-"""Priors, samplers, diagnostics and results."""

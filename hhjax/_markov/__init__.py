@@ -1,0 +1,1 @@
+"""The paper's family: each household is a Markov chain, and people are alike."""

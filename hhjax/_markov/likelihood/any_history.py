@@ -1,0 +1,148 @@
+"""Scoring and drawing any histories for given households, not only those that were observed.
+
+`pack` keeps just the steps that the data take. Here every step is laid out and looked up inside
+the compiled program, so the histories may be traced values.
+"""
+
+from itertools import product
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hhjax._core.autodiff import safe_log
+from hhjax._core.padding import Padding
+from hhjax._data.linelist import LineList
+from hhjax._markov.chain import Structure
+from hhjax._markov.households import Households, lay_out, types_in
+from hhjax._markov.likelihood import filter
+from hhjax._markov.likelihood.operators import (
+    ONE,
+    Entries,
+    Step,
+    day_entries,
+    level_size,
+    plan_entries,
+)
+from hhjax._markov.likelihood.pack import growth_index, stack_blocks
+from hhjax._markov.likelihood.parts import Method, growth_rates
+from hhjax._markov.models import Model, periods
+
+
+class Repertoire(NamedTuple):
+    households: Households
+    entries: Entries
+    blocks: Any  # [kinds, states, states]; the last is impossible
+    day_kind: Any  # [types, growth rates, before, after, more]
+    count_kind: Any  # [types, after, undated]; None unless the final count is observed
+    type_of: Any  # [households]
+    growth: Any  # [households]
+    first_day: Any  # [households]
+    last_day: Any  # [households]
+    given: Any  # [households] onsets on the first day; None unless conditioned on
+
+
+def daily_onsets(model: Model, data: LineList) -> np.ndarray:
+    """[households, days] onsets, and in a further column the undated infections if they count."""
+    counted = data.tested and model.detection is not None
+    onsets = np.zeros((len(data.size), data.days + counted), np.int32)
+    np.add.at(onsets, (data.case_household, data.case_day - 1), 1)
+    if counted:
+        onsets[:, -1] = data.undated
+    return onsets
+
+
+def repertoire(model: Model, data: LineList, method: Method) -> Repertoire:
+    structure = Structure.of(model)
+    types, type_of = types_in(data)
+    chains, households = types.chains(structure), lay_out(types, structure)
+    first_day, growth = data.first_day, np.zeros_like(type_of)
+    if method == "corrected":
+        growth = growth_index(periods(model, data.days), first_day)
+    counted = data.tested and structure.hidden
+    steps = []
+    for t, members in enumerate(types.members):
+        starts = [(0, int(g)) for g in np.unique(growth[type_of == t])]
+        for after, more in product(range(1, members + 1), (0, 1)):
+            rows = starts + [(before, 0) for before in range(1, after + 1)]
+            steps += [Step(t, before, after, more, g) for before, g in rows]
+            if counted and not more:
+                steps += [Step(t, after, after, 0, 0, n, 1) for n in range(members - after + 1)]
+    entries, blocks = plan_entries(chains, steps, households, Padding())
+    width = max(level_size(chains[step.type], step) for step in steps)
+    stacked = stack_blocks(blocks, [s.before == 0 for s in steps], len(steps) + 2, width)
+
+    stacked[0] = ONE * np.eye(width)  # days outside follow-up leave the state as it is
+
+    # One index past the largest household stands for every count that is too large.
+    counts = types.members.max() + 2
+    day_kind = np.full((len(chains), growth.max() + 1, counts, counts, 2), len(steps) + 1)
+    count_kind = np.full((len(chains), counts, counts), len(steps) + 1)
+    for kind, step in enumerate(steps, start=1):
+        if step.final:
+            count_kind[step.type, step.after, step.undated] = kind
+        else:
+            rates = slice(None) if step.before else step.period
+            day_kind[step.type, rates, step.before, step.after, step.more] = kind
+    given = daily_onsets(model, data)[:, 0] if data.design == "sampled" else None
+    tables = stacked, day_kind, count_kind if counted else None
+    return Repertoire(
+        households, entries, *tables, type_of, growth, first_day, data.last_day, given
+    )
+
+
+def _matrices(model: Model, steps: Repertoire, method: Method) -> jax.Array:
+    growth = growth_rates(model, steps.households, method)
+    return day_entries(model, steps.households, steps.entries, growth, 0)[:, 0][steps.blocks]
+
+
+def _observed(steps: Repertoire, day: jax.Array) -> jax.Array:
+    return (steps.first_day <= day) & (day <= steps.last_day)
+
+
+def score_histories(model: Model, steps: Repertoire, value: jax.Array, method: Method) -> jax.Array:
+    """[households] the log-probability of `value`, laid out as by `daily_onsets`."""
+    most = steps.day_kind.shape[2] - 1
+    value = jnp.clip(value, 0, most).astype(int).T
+    onsets = value if steps.count_kind is None else value[:-1]
+    after = jnp.minimum(jnp.cumsum(onsets, axis=0), most)
+    before = jnp.pad(after[:-1], ((1, 0), (0, 0)))
+    observed = _observed(steps, jnp.arange(1, len(onsets) + 1)[:, None])
+    more = ((after < after[-1]) & (before > 0)).astype(int)  # a first day keeps every state
+    kind = jnp.where(observed, steps.day_kind[steps.type_of, steps.growth, before, after, more], 0)
+    if steps.count_kind is not None:
+        kind = jnp.vstack([kind, steps.count_kind[steps.type_of, after[-1], value[-1]]])
+    scores = safe_log(filter.forward(_matrices(model, steps, method), kind).chance)
+    possible = jnp.all(observed | (onsets == 0), axis=0)
+    if steps.given is not None:
+        scores, possible = scores[1:], possible & (onsets[0] == steps.given)
+    return jnp.where(possible, scores.sum(0), -jnp.inf)
+
+
+def sample_histories(
+    key: jax.Array, model: Model, steps: Repertoire, days: int, method: Method
+) -> jax.Array:
+    """Histories drawn a day at a time, each with its hidden state."""
+    matrices = _matrices(model, steps, method)
+    counts, width = steps.day_kind.shape[2], matrices.shape[1]
+    each_count = jnp.arange(counts)
+
+    def advance(carry: tuple, today: tuple) -> tuple[tuple, jax.Array]:
+        (before, state), (day, key) = carry, today
+        kinds = steps.day_kind[steps.type_of, steps.growth, before, :, 0]
+        chances = matrices[kinds, state[:, None]]
+        if steps.given is not None:
+            chances *= ((day > 1) | (each_count[None, :] == steps.given[:, None]))[..., None]
+        drawn = jax.random.categorical(key, jnp.log(chances).reshape(len(state), -1))
+        observed = _observed(steps, day)
+        after = jnp.where(observed, drawn // width, before)
+        return (after, jnp.where(observed, drawn % width, state)), after - before
+
+    start = (jnp.zeros(len(steps.type_of), int),) * 2
+    calendar = jnp.arange(1, days + 1), jax.random.split(key, days)
+    (shown, state), onsets = jax.lax.scan(advance, start, calendar)
+    if steps.count_kind is not None:
+        kinds = steps.count_kind[steps.type_of, shown]
+        onsets = jnp.vstack([onsets, matrices[kinds, state[:, None], state[:, None]].argmax(1)])
+    return onsets.T

@@ -1,0 +1,217 @@
+"""The between-household likelihood L_b: each day's new households, given those already seen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hhjax._core.padding import Padding, pad
+from hhjax._data.linelist import LineList
+from hhjax._errors import InputError
+from hhjax._markov.likelihood import compound
+from hhjax._markov.likelihood.cluster import toeplitz
+from hhjax._markov.models import Model
+
+_MAX_TERMS, _MAX_TABLE = 256, 512
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Calendar:
+    count: Any  # [days] new households (the paper's H_t)
+    period: Any  # [days] which alpha holds
+    scored: Any  # [days] false for padding and before a late start
+    terms: int = field(metadata={"static": True})  # of the cluster distribution
+    table: int = field(metadata={"static": True})  # the largest count summed term by term
+    contour: bool = field(metadata={"static": True})  # whether any count is larger
+
+
+def plan_calendar(data: LineList, period: np.ndarray, padding: Padding) -> Calendar:
+    scored = np.arange(data.days) >= data.late_start
+    count = data.new_households * scored
+    if count[0] > _MAX_TERMS:
+        raise InputError(
+            f"{count[0]} households have their first onset on the first day, so the outbreak "
+            "began before these records did. Set late_start (--late-start) to a week or more."
+        )
+    # Given a count, cluster sizes are about geometric, with a ratio that depends on how many
+    # cases there are to explain the count and hardly on alpha. Only a burst needs long series
+    # to keep the clusters left out to about 1e-3 of its chance.
+    onsets = np.bincount(data.case_day - 1, minlength=data.days)
+    infectious = np.convolve(onsets, np.exp(-0.5 * np.arange(20)))[: data.days] - onsets
+    ratio = (count + 1e-9) / (count + infectious + 1)
+    needed = np.minimum(count, np.log(1e-2 / (infectious + 1)) / np.log(ratio))
+    terms = padding.coarse("terms", min(needed.max(), _MAX_TERMS), 16)
+    # The contour's bell is narrow only when many cases share the count.
+    few = np.where(infectious < 16 + count / 8, count, 0)
+    usual = count.max() if count.max() <= 128 else 0
+    table = padding.fine("table", min(max(few.max(), usual), _MAX_TABLE), 64)
+    contour = bool(padding.exactly("contour", count.max() > table))
+    days = padding.coarse("days", data.days, 32)
+    count, period = pad(count, days).astype(np.int32), pad(period, days).astype(np.int32)
+    return Calendar(count, period, pad(scored, days), terms, table, contour)
+
+
+def _latent_day(model: Model) -> tuple[jax.Array, jax.Array]:
+    """Where one day takes people from each latent stage, and those infected evenly through it.
+
+    The last column of each is past onset.
+    """
+    stages = model.latent_stages
+    rate = stages * model.sigma
+    k = jnp.arange(stages)
+    poisson = jnp.exp(k * jnp.log(rate) - rate - jax.scipy.special.gammaln(k + 1.0))
+    onward, even = toeplitz(poisson, stages), (1 - jnp.cumsum(poisson)) / rate
+    return (
+        jnp.concatenate([onward, 1 - onward.sum(1, keepdims=True)], axis=1),
+        jnp.append(even, 1 - even.sum()),
+    )
+
+
+def first_onsets(model: Model, infected: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Expected first onsets on each day, and households still latent by stage at each day's end.
+
+    `infected` is [days, stages + 1]: those infected on the day, by where they are at its end.
+    """
+    if not model.latent_stages:
+        return infected[:, 0], infected[:, :0]
+    onward = _latent_day(model)[0]
+
+    def day(latent: jax.Array, new: jax.Array) -> tuple[jax.Array, jax.Array]:
+        after = latent @ onward + new
+        return after[:-1], after
+
+    after = jax.lax.scan(day, jnp.zeros_like(infected[0, :-1]), infected)[1]
+    return after[:, -1], after[:, :-1]
+
+
+def force_covariance(model: Model, alpha: jax.Array, covariance: jax.Array) -> jax.Array:
+    """Cov(Lambda_s, Lambda_t), from the covariance of the days' infectious time."""
+    covariance = alpha[:, None] * covariance * alpha[None, :]
+    if not model.latent_stages:
+        return covariance
+    # For the spread alone, infectious time is taken as even within a day; the mean is exact.
+    days = len(alpha)
+    pulse = jnp.zeros((days, model.latent_stages + 1)).at[0].set(_latent_day(model)[1])
+    delay = toeplitz(first_onsets(model, pulse)[0], days)
+    return delay.T @ covariance @ delay
+
+
+def _chances(calendar: Calendar, clusters: jax.Array) -> jax.Array:
+    chances = compound.cluster_chances(calendar.table, clusters, calendar.period, calendar.count)
+    # On day 1 the outbreak's first household starts a cluster that no force has to explain.
+    return chances.at[0].set(jnp.append(chances[0, 1:], 0))
+
+
+def _contour(
+    calendar: Calendar, cluster: jax.Array, count: jax.Array, mean: jax.Array, scale: Any
+) -> compound.Scored:
+    """`by_contour`, given harmless values on the days that it is not meant for."""
+    large = count > calendar.table
+    count = jnp.where(large, count, calendar.table)
+    scale = None if scale is None else jnp.where(large, scale, 0.1)
+    return compound.by_contour(cluster, count, jnp.where(large, mean, count), scale)
+
+
+def fixed_force(calendar: Calendar, clusters: jax.Array, force: jax.Array) -> jax.Array:
+    """[days] the paper's terms, with Lambda_t at its mean. `clusters` is [periods, terms]."""
+    scores = jax.vmap(lambda row, mean: compound.by_table(row, mean, None).log_chance)(
+        _chances(calendar, clusters), force
+    )
+    if calendar.contour:
+        large = jax.vmap(lambda g, h, mean: _contour(calendar, g, h, mean, None).log_chance)(
+            clusters[calendar.period], calendar.count, force
+        )
+        scores = jnp.where(calendar.count > calendar.table, large, scores)
+    return jnp.where(calendar.scored, scores, 0)
+
+
+def _keep_positive(ratio: jax.Array) -> jax.Array:
+    """The identity down to 0.2, then a smooth decay to 0."""
+    return jnp.where(ratio > 0.2, ratio, 0.2 * jnp.exp(jnp.minimum(ratio, 0.2) / 0.2 - 1))
+
+
+def uncertain_force(
+    calendar: Calendar,
+    clusters: jax.Array,
+    force: jax.Array,
+    covariance: jax.Array,
+    draw: Callable[[jax.Array, jax.Array, jax.Array], tuple[jax.Array, jax.Array]] | None = None,
+) -> tuple[jax.Array, jax.Array]:
+    """[days] the corrected terms, and the counts scored. Each count updates the later forces.
+
+    To simulate, `draw(day, mean, scale)` gives the day's count and its cluster chances in place
+    of the calendar's.
+    """
+    tiny = jnp.finfo(force.dtype).tiny ** 0.4  # its inverse square, in a gradient, is finite
+
+    def day(carry: tuple, today: tuple) -> tuple[tuple, tuple]:
+        means, covariance = carry
+        t, count, period, scored, row = today
+        mean = means[t]
+        uncertain = (mean > tiny) & (covariance[t, t] > 1e-10 * mean)
+        variance = jnp.where(uncertain, covariance[t, t], 1)
+        scale = jnp.where(uncertain, variance / jnp.where(uncertain, mean, 1), 1e-10)
+        if draw is not None:
+            count, row = draw(t, mean, scale)
+        if calendar.contour:
+            after = jax.lax.cond(
+                count > calendar.table,
+                lambda: _contour(calendar, clusters[period], count, mean, scale),
+                lambda: compound.by_table(row, mean, scale),
+            )
+        else:
+            after = compound.by_table(row, mean, scale)
+        gain = jnp.where(uncertain & scored, covariance[t] / variance, 0)
+        shift = gain * (after.mean - mean) / jnp.where(means > tiny, means, 1)
+        covariance += gain[:, None] * gain[None, :] * (after.variance - variance)
+        means *= _keep_positive(1 + shift)
+        return (means, covariance), (jnp.where(scored, after.log_chance, 0), count)
+
+    days = jnp.arange(len(force)), calendar.count, calendar.period, calendar.scored
+    return jax.lax.scan(day, (force, covariance), (*days, _chances(calendar, clusters)))[1]
+
+
+def score_counts(
+    calendar: Calendar, clusters: jax.Array, force: jax.Array, covariance: jax.Array | None
+) -> jax.Array:
+    """[days] the terms of log L_b: the paper's, or given a covariance the corrected ones."""
+    if covariance is None:
+        return fixed_force(calendar, clusters, force)
+    return uncertain_force(calendar, clusters, force, covariance)[0]
+
+
+def sample_counts(
+    key: jax.Array,
+    calendar: Calendar,
+    clusters: jax.Array,
+    force: jax.Array,
+    covariance: jax.Array | None,
+) -> jax.Array:
+    """[days] counts drawn from the law that `score_counts` scores."""
+    sizes = jnp.arange(1, clusters.shape[1] + 1)
+    every_count = jnp.arange(calendar.table + 1)
+
+    def count_on(t: jax.Array, force: jax.Array) -> jax.Array:
+        keys = jax.random.split(jax.random.fold_in(key, t), 2)
+        pmf = clusters[calendar.period[t]]
+        seed = jnp.where(t == 0, jax.random.choice(keys[0], sizes, p=pmf), 0)
+        return seed + jax.random.poisson(keys[1], force * pmf) @ sizes
+
+    if covariance is None:
+        return jax.vmap(count_on)(jnp.arange(len(force)), force)
+    rows = jax.vmap(
+        lambda period: compound.cluster_chances(
+            calendar.table, clusters, jnp.full_like(every_count, period), every_count
+        )
+    )(jnp.arange(len(clusters)))
+
+    def draw(t: jax.Array, mean: jax.Array, scale: jax.Array) -> tuple[jax.Array, jax.Array]:
+        gamma = jax.random.gamma(jax.random.fold_in(key, len(force) + t), mean / scale)
+        count = count_on(t, jnp.where(mean > 0, scale * gamma, 0))
+        return count, rows[calendar.period[t], jnp.minimum(count, calendar.table)]
+
+    return uncertain_force(calendar, clusters, force, covariance, draw)[1]

@@ -1,0 +1,116 @@
+"""The parameters of the household models, as pytrees."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import jax
+import numpy as np
+
+from hhjax._core.model import BaseModel, Rate, pytree
+from hhjax._errors import InputError
+from hhjax._markov.table import TABLE
+
+
+@dataclass(frozen=True, eq=False)
+class Model(BaseModel):
+    """What SIR and SEIR share."""
+
+    alpha: Rate = None
+    beta: Rate = None
+    gamma: Rate = None
+    _: KW_ONLY
+    size_exponent: Rate = 1.0
+    rate_ratios: Mapping[str, Rate] | None = None
+    imports: Rate = None
+    community: Rate = None
+    detection: Rate = None
+    infectious_stages: int = 1
+    change_days: tuple[int, ...] = ()
+
+    _table = TABLE
+    _static = ("infectious_stages", "latent_stages", "change_days")
+    _required: ClassVar[tuple[str, ...]] = ("beta", "gamma")
+    # SEIR makes these two fields.
+    sigma: ClassVar[Rate] = None
+    latent_stages: ClassVar[int] = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, value in vars(self).items():
+            whole = isinstance(value, int | np.integer) and value >= 1
+            if name.endswith("_stages") and not whole:
+                raise InputError(f"{name} is {value!r}; give a whole number from 1 up.")
+        days = self.change_days
+        if any(a >= b for a, b in pairwise((1, *days))):
+            raise InputError(f"change_days is {days}; give increasing days from 2 up.")
+        if days and np.shape(self.alpha)[-1:] != (len(days) + 1,):
+            raise InputError(
+                f"change_days makes {len(days) + 1} periods; give alpha a value for each."
+            )
+
+    def _tidy(self, name: str, value: Any) -> Any:
+        if name == "change_days":
+            return tuple(int(day) for day in value)
+        return dict(value or {}) if name == "rate_ratios" else super()._tidy(name, value)
+
+
+@pytree
+class SIR(Model):
+    """The paper's model: people fall ill as they are infected. A pytree; rates are per day.
+
+    Args:
+        alpha: rate at which a case makes infectious contacts outside its household. With
+            `change_days`, one value per period; without, a number or one value per day. A sampled
+            design does not use it.
+        beta: rate of infectious contacts inside the household. Each of the other members of a
+            household of N receives `beta / (N - 1) ** size_exponent`.
+        gamma: one over the mean infectious period.
+        size_exponent: 1 shares a case's contacts among its housemates; 0 gives each the full rate.
+        rate_ratios: factors on beta, by the names in `LineList.covariates`.
+        imports: households a day whose first case comes from elsewhere (complete design).
+        community: each member's hazard of infection from outside, from the household's first
+            onset on (sampled design).
+        detection: probability that an infection shows an onset (sampled design).
+        infectious_stages: the Erlang shape of the infectious period; 1 is exponential.
+        change_days: the first day of each period of `alpha` after the first, where day 1 is the
+            day of the first onset.
+    """
+
+
+@pytree
+@dataclass(frozen=True, eq=False)
+class SEIR(Model):
+    """`SIR` with a latent period between infection and onset. Takes the same arguments, and:
+
+    Args:
+        sigma: one over the mean latent period.
+        latent_stages: the Erlang shape of the latent period; 1 is exponential.
+    """
+
+    sigma: Rate = None  # type: ignore[misc]
+    _: KW_ONLY
+    latent_stages: int = 1  # type: ignore[misc]
+
+    _required = ("beta", "gamma", "sigma")
+
+
+def check_single(model: Model) -> None:
+    """Refuse a batch of models where one is meant."""
+    if any(np.ndim(leaf) for leaf in jax.tree.leaves(model.replace(alpha=None))):
+        raise InputError("Each parameter but alpha must be one number. For many use jax.vmap.")
+
+
+def periods(model: Model, days: int) -> np.ndarray:
+    """For each of `days` days, which value of `model.alpha` holds."""
+    if model.alpha is None:
+        raise InputError("The model has no alpha, which a complete design needs. Give it one.")
+    if np.ndim(model.alpha) < 2 and (model.change_days or np.size(model.alpha) == 1):
+        return np.searchsorted(model.change_days, np.arange(1, days + 1), side="right")
+    if np.shape(model.alpha) != (days,):
+        raise InputError(
+            f"alpha has shape {np.shape(model.alpha)}, but there are {days} days. Give one value, "
+            "one per day, or one per period with change_days. For many models at once use jax.vmap."
+        )
+    return np.arange(days)

@@ -1,0 +1,114 @@
+"""The Markov family's rows of the table of parameters, in the order that a summary lists them."""
+
+from hhjax._core.parameters import (
+    POSITIVE,
+    POSITIVE_PROBABILITY,
+    REAL,
+    Parameter,
+    log_normal,
+    table,
+)
+
+_COMPLETE, _SAMPLED = ("complete",), ("sampled",)
+_NOT_RECRUITED = "Recruited households say nothing about transmission between households."
+_AT_HOME_ONLY = (
+    "It is modelled only within households: read the data with design='sampled' "
+    "(--design sampled), which gives no alpha, R* or r."
+)
+_NEEDS_LATENCY = "For a latent period choose model='seir' (--model seir)."
+
+# The paper's prior suits influenza, and is the default for its own model. Other models have the
+# rows' priors, with no hard bounds to cut off measles or COVID-19.
+PAPER_PRIOR = {
+    "alpha": ("Uniform", 0.05, 1.0),
+    "beta_over_gamma": ("Uniform", 0.25, 4.0),
+    "infectious_period": ("Uniform", 0.25, 7.0),
+}
+
+TABLE = table(
+    Parameter(
+        "alpha",
+        "contacts a day outside the household",
+        prior=log_normal(0.3, 1.0),
+        designs=_COMPLETE,
+        exact=True,
+        elsewhere=_NOT_RECRUITED,
+    ),
+    Parameter("beta", "contacts a day inside the household", exact=True),
+    Parameter(
+        "beta_over_gamma",
+        "contacts inside the household while infectious",
+        prior=log_normal(1.2, 1.0),
+        instead_of="beta",
+        exact=True,
+    ),
+    Parameter("gamma", "recovery rate, per day", POSITIVE, exact=True),
+    Parameter("sigma", "rate of onset, per day", POSITIVE, elsewhere=_NEEDS_LATENCY),
+    Parameter(
+        "size_exponent",
+        "how contacts thin with size",
+        REAL,
+        prior=("Normal", 1.0, 0.75),
+        optional=True,
+        assumes=(
+            "The contact rate at home, beta, is shared among a case's housemates.",
+            "The contact rate at home, beta, scales with household size by the size exponent.",
+        ),
+    ),
+    Parameter(
+        "imports",
+        "imported households a day",
+        prior=log_normal(0.3, 1.25),
+        optional=True,
+        designs=_COMPLETE,
+        elsewhere=_NOT_RECRUITED,
+        assumes=(
+            "Every infected household is in the data, and none is imported after the start.",
+            "Every infected household is in the data, and some were infected from elsewhere.",
+        ),
+    ),
+    Parameter(
+        "community",
+        "daily hazard from outside",
+        prior=log_normal(0.002, 1.25),
+        optional=True,
+        designs=_SAMPLED,
+        elsewhere=_AT_HOME_ONLY,
+        assumes=(
+            "After a household's first day, nobody in it is infected from outside.",
+            "Members can also be infected from outside, at a steady community hazard.",
+        ),
+    ),
+    Parameter(
+        "detection",
+        "chance of showing an onset",
+        POSITIVE_PROBABILITY,
+        prior=("Uniform", 0.0, 1.0),
+        optional=True,
+        designs=_SAMPLED,
+        elsewhere=_AT_HOME_ONLY,
+    ),
+    Parameter("rate_ratio", "factor on beta", prior=log_normal(1.0, 0.75), field="rate_ratios"),
+    Parameter("R_star", "households infected per household"),
+    Parameter("r", "growth rate, per day", REAL),
+    Parameter(
+        "infectious_period",
+        "mean, in days",
+        POSITIVE,
+        prior=log_normal(4.0, 0.7),
+        instead_of="gamma",
+        exact=True,
+    ),
+    Parameter(
+        "latent_period",
+        "mean, in days",
+        POSITIVE,
+        prior=log_normal(4.0, 0.7),
+        instead_of="sigma",
+        elsewhere=_NEEDS_LATENCY,
+    ),
+    Parameter("generation_time", "mean, in days"),
+    Parameter("attack_rate", "share of housemates infected"),
+    Parameter("doubling_time", "days"),
+    Parameter("halving_time", "days"),
+)

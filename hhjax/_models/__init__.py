@@ -1,1 +1,0 @@
-"""Parameters, the household Markov chain, and what follows from them alone."""

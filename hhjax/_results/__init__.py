@@ -1,0 +1,1 @@
+"""A fit's result: its layout, its summary and its file."""

@@ -1,0 +1,61 @@
+"""A result as a table."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hhjax._errors import InputError
+from hhjax._results.arviz_io import Result, ess_and_r_hat
+from hhjax._results.result import record_of
+
+_COLUMNS = ["parameter", "mean", "sd", "median", "lower", "upper", "ess_bulk", "r_hat", "interval"]
+
+
+def levels(interval: float) -> tuple[float, float, float]:
+    """The quantiles of the median and of an equal-tailed interval's ends."""
+    if not 0 < interval < 1:
+        raise InputError(f"interval is {interval}; give a probability, such as 0.95.")
+    return 0.5, (1 - interval) / 2, (1 + interval) / 2
+
+
+def scalars(dataset: Any) -> Iterator[tuple[str, np.ndarray]]:
+    """Each number of a group by its label, such as "attack_rate[3]", with its [chains, draws]."""
+    for name, variable in dataset.data_vars.items():
+        if variable.ndim == 2:
+            yield name, variable.values
+        else:
+            for i, label in enumerate(variable[variable.dims[2]].values):
+                yield f"{name}[{label}]", variable.values[..., i]
+
+
+def _time_to_double(rate: float) -> float:
+    return math.log(2) / rate if rate > 0 else math.inf
+
+
+def summary(result: Result, interval: float = 0.95) -> pd.DataFrame:
+    """A row for each quantity in a result of `fit`, with an equal-tailed interval.
+
+    `doubling_time` appears if r's interval reaches above 0 and `halving_time` if it reaches below.
+    Both are r's quantiles transformed, so an end is infinite where the interval spans 0, and
+    they have no mean.
+    """
+    record, quantiles = record_of(result), levels(interval)
+    most = record.diagnostics.get("importance_ess", np.inf)
+    rows, times = [], []
+    for name, draws in scalars(record.groups["posterior"]):
+        median, lower, upper = np.quantile(draws, quantiles)
+        ess, r_hat = ess_and_r_hat(draws)
+        quality = np.minimum(ess, most), r_hat, interval
+        rows.append((name, draws.mean(), draws.std(ddof=1), median, lower, upper, *quality))
+        if name.partition("[")[0] == "r":
+            for kind, rates in (
+                ("doubling", (median, upper, lower)),
+                ("halving", (-median, -lower, -upper)),
+            ):
+                if rates[1] > 0:
+                    days = map(_time_to_double, rates)
+                    times.append((f"{kind}_time{name[1:]}", np.nan, np.nan, *days, *quality))
+    return pd.DataFrame(rows + times, columns=_COLUMNS).set_index("parameter")
