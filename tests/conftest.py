@@ -9,7 +9,10 @@ import pytest
 
 jax.config.update("jax_enable_x64", True)
 # Most of the suite's time is compilation, which this shares between workers and between runs.
-jax.config.update("jax_compilation_cache_dir", str(Path(__file__).parents[1] / ".pytest_cache/jax"))
+_CACHE = Path(__file__).parents[1] / ".pytest_cache/jax"
+jax.config.update(
+    "jax_compilation_cache_dir", os.environ.get("JAX_COMPILATION_CACHE_DIR", str(_CACHE))
+)
 
 
 @pytest.fixture(scope="session")

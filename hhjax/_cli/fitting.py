@@ -1,4 +1,4 @@
-"""`hhjax check` and `hhjax fit`."""
+"""`hhjax fit`."""
 
 from collections import Counter
 from pathlib import Path
@@ -8,23 +8,12 @@ from typing import Annotated, Any
 import typer
 
 from hhjax._cli import disk, options, terminal
+from hhjax._cli.reading import reading_flags
 from hhjax._cli.terminal import paragraph, say, warn
 from hhjax._errors import InputError
 
 
-@options.with_flags(reading=options.reading)
-def check(
-    file: Annotated[Path, typer.Argument(help="A CSV, TSV, xlsx or Parquet line list.")],
-    reading: dict[str, Any],
-) -> None:
-    """Show how a line list is understood. Nothing is fitted."""
-    from hhjax._data.describe import describe
-    from hhjax._data.read import read_linelist
-
-    say(describe(read_linelist(file, **reading)))
-
-
-@options.with_flags(settings=options.fitting, reading=options.reading)
+@options.with_flags(settings=options.fitting, reading=reading_flags)
 def fit(
     context: typer.Context,
     files: Annotated[list[Path], typer.Argument(help="One line list, or several.")],

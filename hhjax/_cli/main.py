@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hhjax._cli import afterwards, fitting, simulating
+from hhjax._cli import afterwards, fitting, reading, simulating
 from hhjax._cli.terminal import MISTAKE, explain, say, warn
 from hhjax._errors import FitWarning, InputError
 from hhjax._version import __version__
@@ -44,7 +44,7 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    app.command()(fitting.check)
+    app.command()(reading.check)
     app.command()(fitting.fit)
     app.command()(afterwards.report)
     app.command()(afterwards.forecast)
