@@ -12,6 +12,14 @@ from hhjax._errors import InputError
 
 DESIGNS = ("complete", "sampled", "cohort")
 
+# The paper's prior suits influenza, and is the default for its own model. Other models have the
+# rows' priors, with no hard bounds to cut off measles or COVID-19.
+PAPER_PRIOR = {
+    "alpha": ("Uniform", 0.05, 1.0),
+    "beta_over_gamma": ("Uniform", 0.25, 4.0),
+    "infectious_period": ("Uniform", 0.25, 7.0),
+}
+
 
 @dataclass(frozen=True)
 class Support:

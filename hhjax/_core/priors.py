@@ -42,6 +42,11 @@ class Prior:
         return {name: _describe(term) for name, term in self.terms.items()}
 
 
+def distribution(spec: tuple[Any, ...]) -> dist.Distribution:
+    """The numpyro distribution that a row of the table names."""
+    return getattr(dist, spec[0])(*spec[1:])
+
+
 def _defaults(latent: bool) -> dict[str, Term]:
     if not latent:
         return {
