@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from hhjax._analysis.forecast import forecast
     from hhjax._analysis.plan import plan_study
     from hhjax._data.linelist import LineList
-    from hhjax._data.read import read_linelist
     from hhjax._fitting.batch import fit_many
     from hhjax._fitting.fit import fit
     from hhjax._markov.likelihood.api import (
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from hhjax._markov.models import SEIR, SIR
     from hhjax._markov.simulation.simulate import simulate
     from hhjax._markov.thresholds import growth_rate, r_star
+    from hhjax._reading.read import read_linelist
     from hhjax._report.page import write_report
     from hhjax._results.store import load, save
     from hhjax._results.summary import summary
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that reading a file does not wait for JAX, numpyro and ArviZ.
 _HOMES = {
     "LineList": "_data.linelist",
-    "read_linelist": "_data.read",
+    "read_linelist": "_reading.read",
     "SIR": "_markov.models",
     "SEIR": "_markov.models",
     "growth_rate": "_markov.thresholds",

@@ -40,7 +40,7 @@ def claim(paths: Iterable[Path | None], overwrite: bool) -> None:
 
 def write(contents: Mapping[Path, Any]) -> None:
     """Write bytes, or DataFrames as CSV: all of the files or none."""
-    from hhjax._data.write import write_csv
+    from hhjax._tables.write import write_csv
 
     try:
         with atomic(*contents) as scratch:

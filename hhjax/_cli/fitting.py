@@ -40,7 +40,7 @@ def fit(
         raise InputError("--distributed shares several files among machines. Leave it out for one.")
 
     from hhjax._data.describe import overview
-    from hhjax._data.read import read_linelist
+    from hhjax._reading.read import read_linelist
 
     disk.refuse_existing([out / name for name in disk.RESULTS], overwrite)
     data = read_linelist(files[0], **reading)
@@ -131,8 +131,8 @@ def _fit_several(
     command: str,
 ) -> int:
     """Fit each file into its folder, and return the exit code."""
-    from hhjax._data.read import read_linelist
     from hhjax._fitting.batch import fit_each
+    from hhjax._reading.read import read_linelist
     from hhjax._report.words import answers
     from hhjax._results.result import record_of
     from hhjax._results.summary import summary

@@ -75,6 +75,6 @@ def check(
 ) -> None:
     """Show how a line list is understood. Nothing is fitted."""
     from hhjax._data.describe import describe
-    from hhjax._data.read import read_linelist
+    from hhjax._reading.read import read_linelist
 
     say(describe(read_linelist(file, **reading)))

@@ -1,1 +1,1 @@
-"""Read and check a line list, once, on the host."""
+"""The checked data: people, and the line list that is their view by household."""

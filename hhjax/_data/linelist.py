@@ -171,7 +171,7 @@ class LineList:
         It has a row per case where that says everything, and otherwise a row per person. Its
         `attrs` carry the options that read it, which a CSV file does not keep.
         """
-        from hhjax._data.write import to_frame
+        from hhjax._data.frame import to_frame
 
         return to_frame(self)
 

@@ -13,9 +13,9 @@ import jax
 
 from hhjax._core.compute import cores
 from hhjax._data.linelist import LineList
-from hhjax._data.read import read_linelist
 from hhjax._errors import FitWarning, InputError
 from hhjax._fitting.fit import Job, prepare, run, with_defaults
+from hhjax._reading.read import read_linelist
 from hhjax._results.arviz_io import Result, preload
 from hhjax._results.result import record_of
 from hhjax._results.store import load, save

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import hhjax
-from hhjax._cli import options, simulating
+from hhjax._cli import options, reading, simulating
 from hhjax._cli.disk import use_cache
 
 CASES = "household,size,onset\na,3,2024-03-04\nb,4,2024-03-06\na,3,2024-03-09\n"
@@ -22,7 +22,7 @@ def names(function):
 
 
 def test_every_option_is_a_flag():
-    assert names(options.reading) == names(hhjax.read_linelist) - {"source"}
+    assert names(reading.reading_flags) == names(hhjax.read_linelist) - {"source"}
     assert names(options.fitting) == names(hhjax.fit) - {"data", "progress"}
     assert names(simulating.simulate) >= names(hhjax.simulate) | names(hhjax.SEIR)
     assert names(simulating.plan) >= names(hhjax.plan_study) - {"progress"}

@@ -126,14 +126,14 @@ def test_a_kill_while_writing_leaves_earlier_results(stored):
     script = """
 import os, signal, sys
 from pathlib import Path
-import hhjax._data.write
+import hhjax._tables.write
 from hhjax._cli import disk
 
 def die(frame, path):
     path.write_text("half")
     os.kill(os.getpid(), signal.SIGKILL)
 
-hhjax._data.write.write_csv = die
+hhjax._tables.write.write_csv = die
 folder = Path(sys.argv[1])
 disk.write({folder / disk.POSTERIOR: b"new", folder / disk.SUMMARY: None})
 """

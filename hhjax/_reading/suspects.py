@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hhjax._data.cells import Codes
-from hhjax._data.options import Options
-from hhjax._data.rows import People, extremes
 from hhjax._data.wording import Findings, option, quote
+from hhjax._reading.options import Options
+from hhjax._reading.rows import People, extremes
+from hhjax._tables.cells import Codes
 
 _CODES = (88, 99, 777, 888, 998, 999, 8888, 9998, 9999, 99999, -1, -8, -9, -88, -99, -999, -9999)
 

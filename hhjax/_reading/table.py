@@ -16,13 +16,13 @@ import numpy as np
 import pandas as pd
 
 from hhjax._data import limits
-from hhjax._data.cells import Column, as_text, tidy
-from hhjax._data.encoding import find_encoding
-from hhjax._data.headers import Layout, find_layout, likeness
-from hhjax._data.options import Options
 from hhjax._data.wording import Findings, count, option, quote, some
-from hhjax._data.write import unescape
 from hhjax._errors import InputError
+from hhjax._reading.headers import Layout, find_layout, likeness
+from hhjax._reading.options import Options
+from hhjax._tables.cells import Column, as_text, tidy
+from hhjax._tables.encoding import find_encoding
+from hhjax._tables.write import unescape
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 

@@ -7,12 +7,12 @@ from enum import IntEnum
 import numpy as np
 
 from hhjax._data import limits
-from hhjax._data.cells import NOT_AVAILABLE, NOT_KNOWN, Codes, Column, number, without_decimals
-from hhjax._data.dates import Calendar, Days, read_days
-from hhjax._data.headers import plain
-from hhjax._data.options import Options
-from hhjax._data.table import Table
 from hhjax._data.wording import Findings, column_option, count, option, quote, some
+from hhjax._reading.dates import Calendar, Days, read_days
+from hhjax._reading.headers import plain
+from hhjax._reading.options import Options
+from hhjax._reading.table import Table
+from hhjax._tables.cells import NOT_AVAILABLE, NOT_KNOWN, Codes, Column, number, without_decimals
 
 
 class Status(IntEnum):

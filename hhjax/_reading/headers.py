@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hhjax._data.options import Options
 from hhjax._data.wording import Findings, column_option, quote, some
+from hhjax._reading.options import Options
 
 # For each role, groups of headers from the surest to the least sure, as `plain` spells them.
 _USUAL = {

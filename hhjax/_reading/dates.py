@@ -8,10 +8,10 @@ from datetime import date, datetime
 
 import numpy as np
 
-from hhjax._data.cells import Codes, Column, number
-from hhjax._data.options import Options
-from hhjax._data.table import Table
 from hhjax._data.wording import Findings, option, quote
+from hhjax._reading.options import Options
+from hhjax._reading.table import Table
+from hhjax._tables.cells import Codes, Column, number
 
 _SERIAL_ORIGIN = date(1899, 12, 30).toordinal()
 _SERIALS = (20_000, 80_000)  # 1954 to 2119: far past any outbreak's day numbers

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hhjax._data import limits
-from hhjax._data.options import Options
-from hhjax._data.rows import People, disagreement, extremes
 from hhjax._data.wording import Findings, column_option, count, option, quote
+from hhjax._reading.options import Options
+from hhjax._reading.rows import People, disagreement, extremes
 
 
 def last_days(people: People, sampled: bool, options: Options, findings: Findings) -> np.ndarray:

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from hhjax._data import limits
-from hhjax._data.cells import NOT_AVAILABLE, Codes, Column, number, without_decimals
-from hhjax._data.headers import Covariate
-from hhjax._data.options import Options
-from hhjax._data.rows import People, disagreement, extremes
 from hhjax._data.wording import Findings, option, quote, some
+from hhjax._reading.headers import Covariate
+from hhjax._reading.options import Options
+from hhjax._reading.rows import People, disagreement, extremes
+from hhjax._tables.cells import NOT_AVAILABLE, Codes, Column, number, without_decimals
 
 
 def read_covariates(

@@ -5,13 +5,13 @@ from datetime import date
 import numpy as np
 
 from hhjax._data import limits
-from hhjax._data.covariates import read_covariates
 from hhjax._data.linelist import LineList, assemble
-from hhjax._data.options import Options
-from hhjax._data.rows import People, Status
-from hhjax._data.suspects import check_codes, check_gaps, why_sampled
-from hhjax._data.window import last_days
 from hhjax._data.wording import Findings, count, option
+from hhjax._reading.covariates import read_covariates
+from hhjax._reading.options import Options
+from hhjax._reading.rows import People, Status
+from hhjax._reading.suspects import check_codes, check_gaps, why_sampled
+from hhjax._reading.window import last_days
 
 
 def build(people: People, options: Options, findings: Findings) -> LineList:

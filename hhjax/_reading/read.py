@@ -9,13 +9,13 @@ from typing import Literal
 
 import pandas as pd
 
-from hhjax._data.build import build
 from hhjax._data.linelist import Design, LineList
-from hhjax._data.options import check_options
-from hhjax._data.rows import read_people
-from hhjax._data.table import read_table
 from hhjax._data.wording import Findings
 from hhjax._errors import InputError
+from hhjax._reading.build import build
+from hhjax._reading.options import check_options
+from hhjax._reading.rows import read_people
+from hhjax._reading.table import read_table
 
 _MAX_GAP = 120  # a mistyped year leaves a longer gap in any outbreak of under eight months
 

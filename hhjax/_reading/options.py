@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from hhjax._data import limits
-from hhjax._data.cells import as_text
 from hhjax._data.linelist import Design
 from hhjax._data.wording import quote, some
 from hhjax._errors import InputError
+from hhjax._tables.cells import as_text
 
 ROLES = ("household", "size", "onset", "status", "person", "follow_up_end")
 DATE_FORMATS = ("day-first", "month-first", "year-first", "spreadsheet", "day-number")
