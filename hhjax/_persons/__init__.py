@@ -1,0 +1,1 @@
+"""What the profile and final-size families share: people who differ."""
