@@ -5,8 +5,9 @@ from hhjax._errors import InputError
 ROWS = 5_000_000
 HEADER_ROWS = 100  # how far down the header is looked for
 DAYS = 2_000
-INFECTED_SIZE = 30
+INFECTED_SIZE = 30  # for the Markov models
 SIZE = 100_000  # of any household
+PEOPLE = 30_000_000  # members of all households, with a row or without
 ID_LENGTH = 100
 LEVELS = 20  # of one covariate
 UNPACKED_BYTES = 1_000_000_000  # of a workbook

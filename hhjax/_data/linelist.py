@@ -1,22 +1,33 @@
 """The checked line list that every other layer reads."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
-from typing import TYPE_CHECKING, Any, Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hhjax._data.people import Infection, People, extremes
 from hhjax._data.wording import count
 from hhjax._errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Design = Literal["complete", "sampled"]
+Design = Literal["complete", "sampled", "cohort"]
 
 _PER_HOUSEHOLD = ("size", "last_day", "undated", "unknown")
+_VIEW = ("household", *_PER_HOUSEHOLD, "case_household", "case_day", "covariates")
+
+
+class _Source(NamedTuple):
+    """The full table, and the very arrays made from it, to tell when `replace` changes one."""
+
+    people: People
+    view: tuple[Any, ...]
+    start: date | int
 
 
 class _ReadOnly(Mapping[str, np.ndarray]):
@@ -40,9 +51,9 @@ class _ReadOnly(Mapping[str, np.ndarray]):
 class LineList:
     """Who fell ill, on which day, in which household. Made by `read_linelist` and `simulate`.
 
-    It holds the households with at least one dated onset, in order of first onset. Days count
-    from 1: in a complete design day 1 is the outbreak's first onset, and in a sampled design each
-    household's own.
+    `people` has a row for every member of every household. The arrays here are a view of it: the
+    households with at least one dated onset, if any, in order of first onset. Their days count
+    from 1, which is the first onset of all or, in a sampled design, each household's own.
     """
 
     design: Design
@@ -51,7 +62,7 @@ class LineList:
     last_day: np.ndarray  # [households] last day observed; all equal in a complete design
     case_household: np.ndarray  # [cases] index into `household`; sorted by day, then household
     case_day: np.ndarray  # [cases]
-    undated: np.ndarray  # [households] infections that showed no onset; 0 in a complete design
+    undated: np.ndarray  # [households] infections with no dated onset
     unknown: np.ndarray  # [households] members left out of the chain; 0 in a complete design
     # Whether members with no onset were tested, so that `undated` counts every such infection.
     tested: bool = False
@@ -61,18 +72,36 @@ class LineList:
     late_start: int = 0  # first days whose new households are taken as given, not explained
     census: Mapping[int, int] | None = None  # households by size, if uninfected ones were listed
     notes: tuple[str, ...] = ()  # every choice made in reading, in plain words
+    doubts: tuple[str, ...] = ()  # what looks wrong in the data, and could change the answer
+    _source: _Source | None = None
 
     def __post_init__(self) -> None:
+        if self._source and any(
+            getattr(self, name) is not made
+            for name, made in zip(_VIEW, self._source.view, strict=True)
+        ):
+            if self._source.people.effects:
+                raise InputError(
+                    "A line list with person-level covariates cannot be changed by household. "
+                    "Change its `to_frame()`, and read that."
+                )
+            object.__setattr__(self, "_source", None)
         fault = _fault(self)
         if fault:
             raise InputError(f"Not a valid line list: {fault}.")
         # What is computed from a line list is cached, and would go stale if it could change.
-        object.__setattr__(self, "covariates", _ReadOnly(self.covariates))
+        if not isinstance(self.covariates, _ReadOnly):
+            object.__setattr__(self, "covariates", _ReadOnly(self.covariates))
         for value in (*vars(self).values(), *self.covariates.values()):
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
 
     def __repr__(self) -> str:
+        if not len(self.size) or self.design == "cohort":
+            people = self.people
+            households = count(people.frequency.sum(), "household")
+            infections = count(people.frequency @ people.tally(people.infected), "infection")
+            return f"<LineList: {self.design} design, {households}, {infections}>"
         days = ("" if self.design == "complete" else "up to ") + count(self.days, "day")
         households, cases = count(len(self.size), "household"), count(len(self.case_day), "case")
         return f"<LineList: {self.design} design, {households}, {cases}, {days}>"
@@ -122,10 +151,20 @@ class LineList:
             case_day=np.concatenate(onsets),
         )
 
+    @cached_property
+    def people(self) -> People:
+        """A row per person. In a complete design its days are those of the arrays here."""
+        if self._source is None:
+            return _members(self)
+        people, _, start = self._source
+        if start == self.start:
+            return people
+        return replace(people.from_day(int(_first_onset(people))), start=self.start)
+
     @property
     def days(self) -> int:
         """The last day observed (the paper's T)."""
-        return int(self.last_day.max())
+        return int(self.last_day.max(initial=0))
 
     @property
     def first_day(self) -> np.ndarray:
@@ -145,6 +184,8 @@ class LineList:
             raise InputError(
                 f"{when} has no place in a sampled design, where each household has its own clock."
             )
+        if not self.days:
+            raise InputError(f"{when} has no place in data with no dated onset.")
         moment = _date_or_number(when)
         if isinstance(self.start, date):
             if not isinstance(moment, date):
@@ -174,6 +215,87 @@ class LineList:
         from hhjax._data.frame import to_frame
 
         return to_frame(self)
+
+
+def from_people(people: People, design: Design, **others: Any) -> LineList:
+    """The line list of these people. `others` are `tested`, `late_start`, `census` and the texts.
+
+    A household's last day is its members' latest, and an onset in a window counts as undated.
+    `hhjax._data.gaps` says what such a view by household leaves out.
+    """
+    dated = people.dated
+    undated = people.tally(people.infected & ~dated)
+    others.setdefault("tested", bool(undated.any()))
+    if not dated.any():
+        view = dict.fromkeys(_VIEW, np.zeros(0, np.int64))
+        view |= {"household": np.zeros(0, str), "covariates": _ReadOnly({})}  # type: ignore[dict-item]
+        source = _Source(people, tuple(view.values()), people.start)
+        return LineList(design=design, start=people.start, _source=source, **view, **others)  # type: ignore[arg-type]
+    if design == "complete":
+        people = people.from_day(int(_first_onset(people)))
+    ends = np.fmax(people.follow_up_end, np.where(dated, people.onset_latest, np.nan))
+    _, last = extremes(ends, people.household, len(undated))
+    kept = people.tally(dated) > 0
+    data = assemble(
+        design=design,
+        household=people.household_id,
+        size=people.size,
+        last_day=np.nanmax(last) if design == "complete" else np.nan_to_num(last),
+        case_household=people.household[dated],
+        case_day=people.onset_latest[dated],
+        undated=undated,
+        unknown=people.tally(people.infection == Infection.UNKNOWN),
+        covariates={
+            name: values
+            for name, values in people.household_covariates.items()
+            # A level that only households outside the view have is no part of it.
+            if "=" not in name or values[kept].any() or not np.nan_to_num(values).any()
+        },
+        start=people.start,
+        **others,
+    )
+    view = tuple(getattr(data, name) for name in _VIEW)  # type: ignore[assignment]
+    object.__setattr__(data, "_source", _Source(people, view, data.start))  # type: ignore[arg-type]
+    return data
+
+
+def _first_onset(people: People) -> float:
+    dated = people.dated
+    return people.onset_latest[dated].min() if dated.any() else 1
+
+
+def _members(data: LineList) -> People:
+    """The people that the arrays imply. One household stands for a census's others of its size."""
+    listed = np.bincount(data.size, minlength=max(data.census or [0]) + 1)
+    spared = {n: k - listed[n] for n, k in sorted((data.census or {}).items()) if k > listed[n]}
+    size = np.concatenate([data.size, np.fromiter(spared, np.int64)])
+
+    def padded(values: np.ndarray, fill: float = 0) -> np.ndarray:
+        return np.pad(values, (0, len(spared)), constant_values=fill)
+
+    household = np.repeat(np.arange(len(size)), size)
+    place = np.arange(len(household)) - (np.cumsum(size) - size)[household]
+    cases = np.bincount(data.case_household, minlength=len(size))
+    dated = place < cases[household]
+    infected = place < (cases + padded(data.undated))[household]
+    unknown = place >= (size - padded(data.unknown))[household]
+    onset = np.full(len(household), np.nan)
+    onset[dated] = data.case_day[np.argsort(data.case_household, kind="stable")]
+    return People(
+        household_id=np.array([*data.household, *(f"uninfected, size {n}" for n in spared)], str),
+        frequency=np.array([1] * len(data.size) + list(spared.values())),
+        household=household,
+        infection=np.where(unknown, Infection.UNKNOWN, infected),
+        symptomatic=np.where(dated, 1, np.where(infected, 0, -1)),
+        onset_earliest=onset,
+        onset_latest=onset,
+        follow_up_end=padded(data.last_day, data.days)[household],
+        start=data.start,
+        household_covariates={
+            name: padded(np.asarray(values, float), np.nan)
+            for name, values in data.covariates.items()
+        },
+    )
 
 
 def assemble(
@@ -252,8 +374,10 @@ def _date_or_number(when: object) -> date | int | None:
 
 def _fault(data: LineList) -> str | None:
     """The first promise of `LineList` that these arrays break."""
-    if data.design not in ("complete", "sampled"):
-        return f"the design is {data.design!r}, not 'complete' or 'sampled'"
+    if data.design not in get_args(Design):
+        return f"the design is {data.design!r}, not 'complete', 'sampled' or 'cohort'"
+    if data._source and not len(data.household):
+        return None
     households, cases = len(data.household), len(data.case_day)
     lengths = dict.fromkeys(_PER_HOUSEHOLD, households) | {
         "case_household": cases,
@@ -281,8 +405,12 @@ def _fault(data: LineList) -> str | None:
         return "households must be in order of first onset, from day 1"
     if data.design == "sampled":
         return "each sampled household starts on its own day 1" if first[-1] != 1 else None
+    if data.design == "cohort":
+        return None
     if (data.last_day != data.days).any():
         return "the households of a complete design share one last day"
-    if np.any(data.undated) or np.any(data.unknown):
-        return "a complete design has no undated infections or members of unknown status"
+    if np.any(data.unknown):
+        return "a complete design has no members of unknown status in infected households"
+    if np.any(data.undated) and not data.tested:
+        return "a complete design has undated infections only where members were `tested`"
     return "`late_start` must not be negative" if data.late_start < 0 else None

@@ -1,47 +1,131 @@
 """A line list as JSON text, so that stored results hold their data without a pickle."""
 
+import base64
 import json
+import zlib
 from datetime import date
+from typing import Any
 
 import numpy as np
 
-from hhjax._data.linelist import LineList
+from hhjax._data.linelist import LineList, from_people
+from hhjax._data.people import PER_PERSON, Covariate, People
+from hhjax._data.wording import ASIDES
 from hhjax._errors import InputError
 
 _COUNTS = ("size", "last_day", "case_household", "case_day", "undated", "unknown")
+_ARRAYS = ("household_id", "frequency", *PER_PERSON)
+_UNPACKED = 1 << 30  # the most bytes in one array
 
 
 def to_json(data: LineList) -> str:
-    """Everything in `data`, in ASCII."""
+    """Everything in `data`, in ASCII. Where it was made from people, they are what is stored."""
+    record = _view(data)
+    if data._source:
+        kept = ("design", "tested", "late_start", "census", "notes")
+        record = {name: record[name] for name in kept} | {"people": _pack_people(data.people)}
+    if data.doubts:
+        record["doubts"] = list(data.doubts)
+    return json.dumps(record, separators=(",", ":"))
+
+
+def view_json(data: LineList) -> str:
+    """The view by household alone, as checkpoints have always fingerprinted it."""
+    notes = [note for note in data.notes if not note.startswith(ASIDES)]
+    return json.dumps(_view(data) | {"notes": notes}, separators=(",", ":"))
+
+
+def from_json(text: str) -> LineList:
+    """The line list that `to_json` wrote, in this version or an earlier one."""
+    try:
+        record = json.loads(text)
+        common = {
+            "design": record["design"],
+            "tested": record["tested"],
+            "late_start": record["late_start"],
+            "census": None if record["census"] is None else dict(record["census"]),
+            "notes": tuple(record["notes"]),
+            "doubts": tuple(record.get("doubts", ())),
+        }
+        if "people" in record:
+            return from_people(_unpack_people(record["people"]), **common)
+        return LineList(
+            household=np.array(record["household"], dtype=str),
+            covariates={name: np.array(x, float) for name, x in record["covariates"].items()},
+            start=_unpack_day(record["start"]),
+            **{name: np.array(record[name], np.int64) for name in _COUNTS},
+            **common,
+        )
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, zlib.error) as error:
+        raise InputError(f"The stored line list is damaged ({error}). Run the fit again.") from None
+
+
+def _view(data: LineList) -> dict[str, Any]:
     census = data.census
-    record = {name: np.asarray(getattr(data, name)).tolist() for name in _COUNTS} | {
+    return {name: np.asarray(getattr(data, name)).tolist() for name in _COUNTS} | {
         "design": data.design,
-        "household": [str(name) for name in data.household],
+        "household": np.asarray(data.household, str).tolist(),
         "tested": bool(data.tested),
         "covariates": {name: np.asarray(x).tolist() for name, x in data.covariates.items()},
-        "start": data.start.isoformat() if isinstance(data.start, date) else int(data.start),
+        "start": _pack_day(data.start),
         "late_start": int(data.late_start),
         "census": None if census is None else [[int(k), int(n)] for k, n in census.items()],
         "notes": list(data.notes),
     }
-    return json.dumps(record, separators=(",", ":"))
 
 
-def from_json(text: str) -> LineList:
-    """The line list that `to_json` wrote."""
-    try:
-        record = json.loads(text)
-        start, census = record["start"], record["census"]
-        return LineList(
-            design=record["design"],
-            household=np.array(record["household"], dtype=str),
-            tested=record["tested"],
-            covariates={name: np.array(x, float) for name, x in record["covariates"].items()},
-            start=date.fromisoformat(start) if isinstance(start, str) else start,
-            late_start=record["late_start"],
-            census=None if census is None else dict(census),
-            notes=tuple(record["notes"]),
-            **{name: np.array(record[name], np.int64) for name in _COUNTS},
-        )
-    except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
-        raise InputError(f"The stored line list is damaged ({error}). Run the fit again.") from None
+def _pack_people(people: People) -> dict[str, Any]:
+    return {name: _pack(getattr(people, name)) for name in _ARRAYS} | {
+        "start": _pack_day(people.start),
+        "household_covariates": {name: _pack(x) for name, x in people.household_covariates.items()},
+        "effects": {
+            factor: [[x.name, x.levels, _pack(x.values), _pack(x.starts)] for x in covariates]
+            for factor, covariates in people.effects.items()
+        },
+    }
+
+
+def _unpack_people(record: dict[str, Any]) -> People:
+    return People(
+        start=_unpack_day(record["start"]),
+        household_covariates={n: _unpack(x) for n, x in record["household_covariates"].items()},
+        effects={
+            factor: tuple(
+                Covariate(name, tuple(levels), _unpack(values), _unpack(starts))
+                for name, levels, values, starts in covariates
+            )
+            for factor, covariates in record["effects"].items()
+        },
+        **{name: _unpack(record[name]) for name in _ARRAYS},
+    )
+
+
+def _pack(values: np.ndarray | None) -> list[str] | None:
+    """An array as its type, and its compressed bytes in base 64."""
+    if values is None:
+        return None
+    if values.dtype.kind in "OU":
+        kind, raw = "text", json.dumps(values.tolist(), separators=(",", ":")).encode()
+    elif values.dtype.kind == "f":  # every NaN as the same bytes
+        kind, raw = "<f8", np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes()
+    else:  # steps, since households and rows count upwards
+        kind, raw = "steps", np.diff(values.astype(np.int64), prepend=0).astype("<i4").tobytes()
+    return [kind, base64.b64encode(zlib.compress(raw, 3)).decode()]
+
+
+def _unpack(packed: list[str] | None) -> Any:
+    if packed is None:
+        return None
+    kind, text = packed
+    raw = zlib.decompressobj().decompress(base64.b64decode(text), _UNPACKED)
+    if kind == "text":
+        return np.array(json.loads(raw), object)
+    return np.frombuffer(raw, "<i4").cumsum() if kind == "steps" else np.frombuffer(raw, "<f8")
+
+
+def _pack_day(day: date | int) -> str | int:
+    return day.isoformat() if isinstance(day, date) else int(day)
+
+
+def _unpack_day(day: str | int) -> date | int:
+    return date.fromisoformat(day) if isinstance(day, str) else day

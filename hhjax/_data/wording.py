@@ -7,6 +7,8 @@ import numpy as np
 from hhjax._errors import InputError
 
 SHOWN = 5  # examples of each kind of problem; the rest are counted
+# How notes begin that have no bearing on the view by household, and so none on a checkpoint.
+ASIDES = NOT_USED, ALSO_READ = "Columns not used:", "Also read:"
 
 
 def count(number: int | np.integer, noun: str, plural: str | None = None) -> str:
@@ -38,16 +40,20 @@ def some(texts: Sequence[object] | np.ndarray, limit: int = SHOWN) -> str:
 
 
 class Findings:
-    """The problems that stop a file being read, and the notes on choices made in reading it."""
+    """The problems that stop a file being read, the doubts about it, and notes on choices made."""
 
     def __init__(self, source: str) -> None:
         self.source = source
         self.problems: list[str] = []
         self.notes: list[str] = []
+        self.doubts: list[str] = []
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def doubt(self, text: str) -> None:
+        self.doubts.append(text)
 
     def problem(self, text: str) -> None:
         self.problems.append(text)
