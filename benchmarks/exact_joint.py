@@ -13,11 +13,13 @@ import numpy as np
 import numpyro.distributions as dist
 
 from hhjax import LineList
+from hhjax._core.padding import Padding
 from hhjax._markov import exact
-from hhjax.kernels import make_target
+from hhjax.kernels._target import pack
 
 CENSUS = {1: 3, 2: 2, 3: 1, 6: 1}
-DAYS, MOST_CASES, WIDTH = 5, 31, 6
+DAYS, MOST_CASES = 5, 31
+FLOORS = {"housemates": 6}  # so that every outbreak uses one compiled program
 DRAWS, THIN = 15, {"tree": 8, "paper": 80}
 # Each prior with a sampler of (alpha, beta, gamma) that is written apart from the kernels' code.
 PRIORS = {
@@ -138,24 +140,9 @@ def _of_epidemic(rates, infection, recovery, at_home, size, infector):
     return values
 
 
-def same_shape(target):
-    """Widen the tables of housemates, so that every outbreak uses one compiled program."""
-    extra = ((0, WIDTH - 1 - len(target.later)), (0, 0))
-    earlier, later = (
-        jax.device_put(np.pad(np.asarray(table), extra, constant_values=target.slots - 1))
-        for table in (target.earlier, target.later)
-    )
-    return target._replace(earlier=earlier, later=later)
-
-
 def z_scores(kernel, prior, finite, runs, seed=0, longer=1):
     """Each test function's mean difference from the truth, in standard errors."""
     terms, draw = PRIORS[prior]
-    terms = terms or {
-        "alpha": dist.Uniform(0.05, 1.0),
-        "beta_over_gamma": dist.Uniform(0.25, 4.0),
-        "infectious_period": dist.Uniform(0.25, 7.0),
-    }
     rng, differences, thin = np.random.default_rng(seed), [], longer * THIN[kernel]
     while len(differences) < runs:
         rates = np.array(draw(rng))
@@ -166,9 +153,9 @@ def z_scores(kernel, prior, finite, runs, seed=0, longer=1):
         truth = _of_rates(rates, data)
         truth |= _of_epidemic(rates, infection, recovery, at_home, data.size[house], infector)
 
-        target = same_shape(make_target(data, census=CENSUS if finite else None, prior=terms))
+        target = pack(data, CENSUS if finite else None, terms, Padding(FLOORS))
         chain = exact._begin(kernel, rng.integers(2**63, dtype=np.uint64), target)
-        chain, draws, _ = exact._advance(kernel, chain, target, 0, 2 * DRAWS, thin, 0)
+        chain, (draws, _) = exact._runner(kernel).advance(chain, (target, thin, 0), 0, 2 * DRAWS)
         draws, cases = np.asarray(draws)[DRAWS : 2 * DRAWS], len(house)
         state, house = jax.device_get(chain.state), data.case_household
         if kernel == "tree":

@@ -20,7 +20,12 @@ def chain_bytes(data, census):
     with jax.enable_x64(True):
         target = make_target(data, census=census)
         chain = exact._begin("tree", np.uint64(0), target)
-        use = exact._advance.lower("tree", chain, target, 0, 0, 1, 0).compile().memory_analysis()
+        use = (
+            exact._runner("tree")
+            .advance.lower(chain, (target, 1, 0), 0, 0)
+            .compile()
+            .memory_analysis()
+        )
     return use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
 
 

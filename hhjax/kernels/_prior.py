@@ -12,8 +12,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro.distributions as dist
 from jax import Array
 
+from hhjax._core.parameters import PAPER_PRIOR
+from hhjax._core.priors import distribution
 from hhjax._errors import InputError
 
 _NAMES = (("alpha",), ("beta", "beta_over_gamma"), ("gamma", "infectious_period"))
@@ -61,13 +64,7 @@ class RatePrior:
 def rate_prior(terms: Mapping[str, Any] | None) -> RatePrior:
     """Pack a mapping of names to numpyro distributions or fixed values. None is the paper's."""
     if terms is None:
-        from numpyro.distributions import Uniform
-
-        terms = {
-            "alpha": Uniform(0.05, 1.0),
-            "beta_over_gamma": Uniform(0.25, 4.0),
-            "infectious_period": Uniform(0.25, 7.0),
-        }
+        terms = {name: distribution(spec) for name, spec in PAPER_PRIOR.items()}
     names = [name for choices in _NAMES for name in choices if name in terms]
     if len(terms) != 3 or any(sum(name in terms for name in choices) != 1 for choices in _NAMES):
         raise InputError(
@@ -111,8 +108,6 @@ def _term(name: str, term: Any) -> tuple[float, float, float, float, Any]:
 
 def _gamma_form(term: Any) -> tuple[float, float, float] | None:
     """(p, a, b) if the density is proportional to x^p exp(-a x - b / x) on its support."""
-    import numpyro.distributions as dist
-
     kind = type(term)
     if kind is dist.Uniform:
         return 0.0, 0.0, 0.0

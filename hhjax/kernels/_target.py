@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from hhjax._core.padding import Padding, pad
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax.kernels._prior import RatePrior, rate_prior
@@ -61,6 +62,15 @@ def make_target(
         prior: a numpyro distribution or a fixed value for `alpha`, for `beta` or
             `beta_over_gamma`, and for `gamma` or `infectious_period`. None is the paper's prior.
     """
+    return pack(data, census, prior, Padding())
+
+
+def pack(
+    data: LineList,
+    census: Mapping[int, int] | None,
+    prior: Mapping[str, Any] | None,
+    padding: Padding,
+) -> Target:
     if jax.dtypes.canonicalize_dtype(float) != np.float64:
         raise InputError(
             "The exact kernels need float64, or event times would tie. First call "
@@ -69,59 +79,54 @@ def make_target(
     _check_data(data)
     share = 0.0 if census is None else 1 / _people(data, census)
     house, cases = data.case_household, len(data.case_day)
-    slots = _padded_cases(cases + 1)
+    slots = _slots(cases + 1, padding)
     counts = np.bincount(house, minlength=len(data.size))
     by_house = np.argsort(house, kind="stable")
     starts = np.cumsum(counts) - counts
     place = np.argsort(by_house)
     rank = place - starts[house]
     size = data.size[house]
-    steps = np.arange(1, _grown(3, 2, int(counts.max())))[:, None]
+    steps = np.arange(1, padding.fine("housemates", counts.max(), least=3))[:, None]
 
-    def pad(values: np.ndarray, fill: float, dtype: type = np.int32) -> np.ndarray:
-        padded: np.ndarray = np.full((*values.shape[:-1], slots), fill, dtype)
-        padded[..., : values.shape[-1]] = values
-        return padded
+    def by_slot(values: np.ndarray, fill: float, dtype: type = np.int32) -> np.ndarray:
+        return pad(values.T.astype(dtype), slots, value=fill).T
 
     def housemates(offset: np.ndarray) -> np.ndarray:
         exists = (rank + offset >= 0) & (rank + offset < counts[house])
-        return pad(np.where(exists, by_house[(place + offset) % cases], slots - 1), slots - 1)
+        return by_slot(np.where(exists, by_house[(place + offset) % cases], slots - 1), slots - 1)
 
-    days = np.arange(_grown(64, 4, data.days + 1))
+    days = np.arange(padding.coarse("days", data.days + 1, least=64))
     arrays = {
         "cases": np.int32(cases),
         "households": np.int32(len(counts)),
         "end": np.float64(data.days),
         "share": np.float64(share),
         "seed_unknown": np.bool_(data.new_households[0] > 1),
-        "day": pad(data.case_day, data.days),
-        "household": pad(house, -1),
-        "rank": pad(rank, 0),
-        "spared": pad(size - rank - 1, 0, float),
-        "pair": pad((size > 1) / np.maximum(size - 1, 1), 0, float),
-        "weight": pad(1 / (1 - share * size), 0, float),
+        "day": by_slot(data.case_day, data.days),
+        "household": by_slot(house, -1),
+        "rank": by_slot(rank, 0),
+        "spared": by_slot(size - rank - 1, 0, float),
+        "pair": by_slot((size > 1) / np.maximum(size - 1, 1), 0, float),
+        "weight": by_slot(1 / (1 - share * size), 0, float),
         "earlier": housemates(-steps),
         "later": housemates(steps),
-        "first_case": pad(by_house[starts], slots - 1),
+        "first_case": by_slot(by_house[starts], slots - 1),
         "cases_by": np.searchsorted(data.case_day, days, side="right").astype(np.int32),
     }
     return Target(prior=rate_prior(prior), **jax.device_put(arrays))
 
 
-def _grown(size: int, factor: int, needed: int) -> int:
-    while size < needed:
-        size *= factor
-    return size
+def _slots(needed: int, padding: Padding) -> int:
+    """32, 128, 256, 384, 512, 768, 1024, 1152, ...: coarse where compiling is the main cost.
 
-
-def _padded_cases(needed: int) -> int:
-    """32, 128, 256, 384, 512, 768, 1024, 1152, ...: coarse where compiling is the main cost."""
-    if needed <= 128:
-        return _grown(32, 4, needed)
-    if needed > 1024:
-        step = _grown(1024, 2, needed) // 16
-        return -(-needed // step) * step
-    return min(_grown(256, 2, needed), _grown(384, 2, needed))
+    Checkpoints hold arrays of these sizes.
+    """
+    if needed <= 1024:
+        return padding.fine(
+            "cases", needed, least=32 if needed <= 32 else 128 if needed <= 128 else 256
+        )
+    step = Padding().coarse("cases", needed) // 16
+    return padding.exactly("cases", -(-needed // step) * step)
 
 
 def _check_data(data: LineList) -> None:

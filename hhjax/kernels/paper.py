@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from hhjax._errors import InputError
 from hhjax.kernels import _random, _rates, _start, _sweeps
+from hhjax.kernels._algorithm import bind
 from hhjax.kernels._target import Target
 
 if TYPE_CHECKING:
@@ -69,8 +70,11 @@ class _Factors(NamedTuple):
     exposure: Array  # [3] what multiplies each rate in the exponent
 
 
-def init(position: Mapping[str, Any], target: Target, rng_key: Array) -> State:
-    """A random valid state. Rates missing from `position` are drawn, and fixed ones are set."""
+def init(position: Mapping[str, Any], target: Target, rng_key: Array | None = None) -> State:
+    """A random valid state. Rates missing from `position` are drawn, and fixed ones are set.
+
+    With no key it is the same state each time.
+    """
     rates, infection, recovery, infector = _start.start(position, target, rng_key)
     case = jnp.argsort(recovery).astype(jnp.int32)
     return State(
@@ -118,18 +122,8 @@ def build_kernel(
 def as_top_level_api(
     target: Target, move_probabilities: Sequence[float] = _PAPER
 ) -> "SamplingAlgorithm":
-    """The kernel as `init(position, rng_key)` and `step(rng_key, state)`, for one target."""
-    from blackjax.base import SamplingAlgorithm
-
-    kernel = build_kernel(move_probabilities)
-
-    def init_fn(position: Any, rng_key: Any) -> Any:
-        return init(position, target, rng_key)
-
-    def step_fn(rng_key: Any, state: Any) -> Any:
-        return kernel(rng_key, state, target)
-
-    return SamplingAlgorithm(init_fn, step_fn)
+    """The kernel as `init(position, rng_key=None)` and `step(rng_key, state)`, for one target."""
+    return bind(init, build_kernel(move_probabilities), target)
 
 
 def _factors(infection: Array, recovery: Array, recovery_case: Array, target: Target) -> _Factors:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from hhjax.kernels import _random, _rates, _start, _sweeps
+from hhjax.kernels._algorithm import bind
 from hhjax.kernels._target import Target
 
 if TYPE_CHECKING:
@@ -57,8 +58,11 @@ class Info(NamedTuple):
     rates: Array
 
 
-def init(position: Mapping[str, Any], target: Target, rng_key: Array) -> State:
-    """A random valid state. Rates missing from `position` are drawn, and fixed ones are set."""
+def init(position: Mapping[str, Any], target: Target, rng_key: Array | None = None) -> State:
+    """A random valid state. Rates missing from `position` are drawn, and fixed ones are set.
+
+    With no key it is the same state each time.
+    """
     rates, infection, recovery, infector = _start.start(position, target, rng_key)
     return State(_rates.to_position(rates), infection, recovery, infector)
 
@@ -117,15 +121,5 @@ def build_kernel() -> Callable[[Array, State, Target], tuple[State, Info]]:
 
 
 def as_top_level_api(target: Target) -> "SamplingAlgorithm":
-    """The kernel as `init(position, rng_key)` and `step(rng_key, state)`, for one target."""
-    from blackjax.base import SamplingAlgorithm
-
-    kernel = build_kernel()
-
-    def init_fn(position: Any, rng_key: Any) -> Any:
-        return init(position, target, rng_key)
-
-    def step_fn(rng_key: Any, state: Any) -> Any:
-        return kernel(rng_key, state, target)
-
-    return SamplingAlgorithm(init_fn, step_fn)
+    """The kernel as `init(position, rng_key=None)` and `step(rng_key, state)`, for one target."""
+    return bind(init, build_kernel(), target)

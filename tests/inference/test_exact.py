@@ -15,18 +15,17 @@ import pytest
 
 import hhjax
 from benchmarks.exact_common import against_reference, reference_rows
-from benchmarks.exact_joint import line_list, same_shape
+from benchmarks.exact_joint import FLOORS, line_list
 from hhjax import InputError
 from hhjax._core.priors import Prior, default_prior
 from hhjax._markov import exact
 
-# With a household of four cases, this has the shapes that the joint-distribution test compiles.
 DATA = line_list([0, 0, 1, 0, 0, 2, 1, 1], [1, 2, 2, 3, 4, 4, 5, 5], [4, 3, 1], 7)
 SETTINGS = {"census": {1: 2, 3: 2, 4: 1}, "kernel": "tree", "chains": 3, "draws": 250, "seed": 5}
 
 
 def sample(data=DATA, prior=None, **changes):
-    return exact.sample_exact(data, prior or default_prior(), **SETTINGS | changes)
+    return exact.sample_exact(data, prior or default_prior(), **SETTINGS | changes, floors=FLOORS)
 
 
 def with_terms(**terms):
@@ -62,10 +61,8 @@ def test_infection_at_home():
 
 
 @pytest.mark.parametrize("kernel", ["tree", "paper"])
-def test_number_infectious_after_a_lone_case(kernel, monkeypatch):
+def test_number_infectious_after_a_lone_case(kernel):
     # With all rates fixed, the case is still infectious at the end of day d with known probability.
-    make = exact.make_target
-    monkeypatch.setattr(exact, "make_target", lambda *a, **k: same_shape(make(*a, **k)))
     prior = Prior({"alpha": 0.1, "beta_over_gamma": 0.5, "infectious_period": 2.5})
     data = line_list([0], [1], [3], 4)
     result = sample(data, prior, census=None, kernel=kernel, chains=2, draws=2000, thin=20)
@@ -82,10 +79,10 @@ def test_number_infectious_after_a_lone_case(kernel, monkeypatch):
 
 def test_other_data_priors_and_settings_compile_nothing():
     sample(draws=1)
-    compiled = exact._advance._cache_size(), exact._begin._cache_size()
+    compiled = exact._runner("tree").advance._cache_size(), exact._begin._cache_size()
     other = line_list([0, 0, 0, 0, 0, 1], [1, 1, 2, 9, 9, 12], [6, 2], 20)
     sample(other, with_terms(alpha=0.2), census=None, chains=1, draws=7, warmup=3, thin=2)
-    assert (exact._advance._cache_size(), exact._begin._cache_size()) == compiled
+    assert (exact._runner("tree").advance._cache_size(), exact._begin._cache_size()) == compiled
 
 
 @pytest.mark.parametrize(("kernel", "fraction"), [("tree", 0.1), ("tree", 0.6), ("paper", 0.6)])
@@ -108,15 +105,16 @@ def test_a_killed_run_resumes_to_the_same_draws(tmp_path):
 import os, pickle, signal, sys
 from hhjax._markov import exact
 from hhjax._core import priors
+from hhjax._sampling import runner
 data, settings = pickle.load(sys.stdin.buffer)
-exact._SAVE_SECONDS = 0
+runner._SAVE_SECONDS = 0
 die = lambda done: done > 0.5 and os.kill(os.getpid(), signal.SIGKILL)
 exact.sample_exact(data, priors.default_prior(), **settings, progress=die)
 """
     path, seen = tmp_path / "run.npz", []
     killed = subprocess.run(
         [sys.executable, "-c", script],
-        input=pickle.dumps((DATA, SETTINGS | {"checkpoint": path})),
+        input=pickle.dumps((DATA, SETTINGS | {"checkpoint": path, "floors": FLOORS})),
         env=os.environ | {"PYTHONPATH": str(Path(hhjax.__file__).parents[1])},
     )
     assert killed.returncode == -signal.SIGKILL

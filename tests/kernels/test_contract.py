@@ -92,8 +92,8 @@ def test_paper_kernel_keeps_the_augmented_likelihood_up_to_date(runs):
 
 @pytest.mark.parametrize("module", [tree, paper])
 def test_a_step_returns_a_state_of_the_same_type(module):
-    algorithm, key = module.as_top_level_api(make_target(DATA)), jax.random.PRNGKey(0)
-    state = jax.eval_shape(algorithm.init, {"alpha": 0.3}, key)
+    algorithm, key = module(make_target(DATA)), jax.random.PRNGKey(0)
+    state = jax.eval_shape(algorithm.init, {"alpha": 0.3})
     after, info = jax.eval_shape(algorithm.step, key, state)
     assert isinstance(after, module.State) and isinstance(info, module.Info)
     assert after == state

@@ -1,6 +1,7 @@
 """Chains started from a simulated line list must end up exchangeable with the truth."""
 
-import jax
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -48,8 +49,6 @@ def test_fails_without_the_priors_jacobian(kernel, monkeypatch):
 )
 def test_fails_without_a_proposal_ratio(kernel, module, name, without, monkeypatch):
     monkeypatch.setattr(module, name, without)
-    # A new function is compiled afresh, and keeps the mutant out of the real one's cache.
-    advance = exact._advance.__wrapped__
-    mutant = jax.jit(lambda *arguments: advance(*arguments), static_argnums=0)
-    monkeypatch.setattr(exact, "_advance", mutant)
+    # A new runner is compiled afresh, and keeps the mutant out of the real one's cache.
+    monkeypatch.setattr(exact, "_runner", cache(exact._runner.__wrapped__))
     assert largest(kernel, "paper", True, RUNS[kernel]) > LIMIT

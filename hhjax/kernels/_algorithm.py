@@ -1,0 +1,29 @@
+"""What makes a kernel's module a blackjax algorithm."""
+
+from collections.abc import Callable
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from hhjax.kernels._target import Target
+
+if TYPE_CHECKING:
+    from blackjax.base import SamplingAlgorithm
+
+
+class Algorithm(ModuleType):
+    """A module that can be called, as `blackjax.nuts` can, and still imported from."""
+
+    def __call__(self, target: Target, *args: Any, **kwargs: Any) -> "SamplingAlgorithm":
+        return self.as_top_level_api(target, *args, **kwargs)
+
+
+def bind(init: Callable, kernel: Callable, target: Target) -> "SamplingAlgorithm":
+    from blackjax.base import SamplingAlgorithm  # blackjax takes a second to import
+
+    def init_fn(position: Any, rng_key: Any = None) -> Any:
+        return init(position, target, rng_key)
+
+    def step_fn(rng_key: Any, state: Any) -> Any:
+        return kernel(rng_key, state, target)
+
+    return SamplingAlgorithm(init_fn, step_fn)
