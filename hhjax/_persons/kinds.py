@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from hhjax._core.padding import Padding, pad
-from hhjax._data.people import FACTORS, Covariate, People
+from hhjax._data.people import FACTORS, Covariate, Infection, People
+from hhjax._data.wording import some
 from hhjax._errors import InputError
 from hhjax._persons.model import PersonModel, by_household, by_person
 
@@ -79,25 +80,36 @@ def versions(people: People) -> Versions:
     listed = [each for _, each in covariates(people)]
     count = len(people.household)
     values = np.array([each.values for each in listed], float).reshape(len(listed), count).T
-    for each in listed:
-        if np.isnan(np.asarray(each.values, float)).any():
-            raise InputError(
-                f"{each.name!r} is missing for some people. Only a category can be summed over: "
-                f"fill it in, or give bands such as '{each.name}:18,65'."
-            )
     category = np.array([bool(each.levels) for each in listed], bool)
-    missing = category & (values < 0)
+    sources = [set(each.name.split("*")) for each in listed]
+    blank = np.where(category, values < 0, np.isnan(values))
+    # What bears on infectivity alone, such as a viral load, is not needed of the uninfected.
+    needed = {
+        name
+        for f, each in covariates(people)
+        if f != "infectivity"
+        for name in each.name.split("*")
+    }
+    spared = np.array([not source & needed for source in sources], bool)
+    idle = blank & spared & (people.infection == Infection.NO)[:, None]
+    missing = blank & ~idle
+    for each, gaps in zip(listed, missing.T, strict=True):
+        if not each.levels and gaps.any():
+            homes = some(people.household_id[np.unique(people.household[gaps])])
+            raise InputError(
+                f"{each.name!r} is missing for some people (households {homes}). Only a category "
+                f"can be summed over: fill it in, or give bands such as '{each.name}:18,65'."
+            )
     whole = ~missing.any(1)
     parts = [Versions(np.flatnonzero(whole), values[whole], np.ones(whole.sum()))]
     lacking = np.flatnonzero(~whole)
     first, pattern = distinct(np.zeros(len(lacking)), values[lacking][:, category])
-    sources = [set(each.name.split("*")) for each in listed]
     for number, example in enumerate(lacking[first]):
         gaps = missing[example]
         unknown = set().union(*(s for s, gap in zip(sources, gaps, strict=True) if gap))
         related = np.array([bool(s & unknown) for s in sources])
-        agrees = (values == values[example]) | gaps | ~category
-        donors = ~missing[:, gaps].any(1) & agrees[:, related].all(1)
+        agrees = (values == values[example]) | blank[example] | ~category
+        donors = ~blank[:, gaps].any(1) & agrees[:, related].all(1)
         if (close := donors & agrees.all(1)).sum() >= _ENOUGH_DONORS:
             donors = close
         if not donors.any():
@@ -112,6 +124,9 @@ def versions(people: People) -> Versions:
         chance = np.tile(seen / seen.sum(), len(who))
         parts.append(Versions(np.repeat(who, len(options)), filled, chance))
     joined = Versions(*map(np.concatenate, zip(*parts, strict=True)))
+    for column in np.flatnonzero(idle.any(0)):  # any value will do; real ones suit predictions
+        unused, real = idle[joined.person, column], values[~blank[:, column], column]
+        joined.values[unused, column] = np.resize(real, unused.sum())
     order = np.argsort(joined.person, kind="stable")
     return Versions(*(array[order] for array in joined))
 
@@ -135,6 +150,12 @@ def pack_kinds(
 def pack_homes(model: PersonModel, people: People, padding: Padding) -> tuple[np.ndarray, Homes]:
     """Each household's kind, by its size and covariates, and those kinds."""
     count, given = len(people.household_id), people.household_covariates
+    for label, values in given.items():
+        if np.isnan(values).any():
+            raise InputError(
+                f"Some households have no value of {label.partition('=')[0]!r} "
+                f"({some(people.household_id[np.isnan(values)])}). Fill it in or drop them."
+            )
     first, home = distinct(np.arange(count) * by_household(model), people.size, *given.values())
     size = padding.fine("homes", len(first), 8)
     members: Any = pad(people.size[first].astype(float), size, value=2)

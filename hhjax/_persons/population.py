@@ -27,22 +27,15 @@ class Members:
 
     def people(self, **observed: Any) -> People:
         """The study, given `infection` and whichever other fields of `People` it records."""
-        count, homes = len(self.household), len(self.size)
-        rank = np.arange(count) - (np.cumsum(self.size) - self.size)[self.household]
-        days = "onset_earliest", "onset_latest", "follow_up_start", "follow_up_end", "reported"
-        blank: dict[str, Any] = {
-            "household_id": np.arange(1, homes + 1).astype(str),
-            "frequency": np.ones(homes, np.int64),
-            "household": self.household,
-            "person": (rank + 1).astype(str),
-            "symptomatic": np.full(count, -1, np.int8),
-            "index": np.zeros(count, bool),
-            "primary": np.zeros(count, bool),
-            "effects": self.effects,
-            "household_covariates": self.household_covariates,
-            **{name: np.full(count, np.nan) for name in days},
-        }
-        return People(**blank | observed)
+        rank = np.arange(len(self.household)) - (np.cumsum(self.size) - self.size)[self.household]
+        return People(
+            household_id=np.arange(1, len(self.size) + 1).astype(str),
+            household=self.household,
+            person=(rank + 1).astype(str),
+            effects=self.effects,
+            household_covariates=self.household_covariates,
+            **observed,
+        )
 
 
 def draw_members(

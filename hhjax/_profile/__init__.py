@@ -1,0 +1,1 @@
+"""The profile model: people who differ, from onset to onset."""

@@ -1,0 +1,107 @@
+"""When each person was at risk, and between which days each case fell ill."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hhjax._data.people import Infection, People, extremes
+from hhjax._data.wording import some
+from hhjax._errors import InputError
+
+# How long before a first positive test, or before recruitment, an undated onset may have been.
+LOOK_BACK = 7
+NEVER = 2**30
+
+
+class Timeline(NamedTuple):
+    """[people] each, in whole days; those of unknown status take no part."""
+
+    known: np.ndarray
+    case: np.ndarray
+    earliest: np.ndarray  # NEVER for those who are not cases
+    latest: np.ndarray
+    start: np.ndarray  # the first day at risk; -NEVER if only the first onset decides it
+    end: np.ndarray
+    follower: np.ndarray  # a case with no date at all, who is taken not to be the primary case
+    # [households] true where no day is known, so that the first onset is on the windows' first day.
+    undated: np.ndarray
+
+
+def timeline(people: People, cohort: bool) -> Timeline:
+    """Close every window that the file left open, by the rules in docs/profile.md."""
+    known, case = people.infection != Infection.UNKNOWN, people.infected
+    low, high = (np.where(case, x, np.nan) for x in (people.onset_earliest, people.onset_latest))
+    start = people.follow_up_start
+    end = _fill(people.follow_up_end, -first(people, -people.follow_up_end))
+    infected = (people.tally(case) > 0)[people.household]
+    undated = follower = np.zeros(len(case), bool)
+    if cohort:
+        start = _fill(start, first(people, start))
+        _require(people, known & np.isnan(start), "start", "follow_up_start")
+        low = _fill(low, np.where(high < start, high - LOOK_BACK, start))
+    else:
+        # Whoever brought the household into the study was ill by then, and not long before.
+        lead = case & (people.index | people.primary) & np.isnan(low) & np.isnan(high)
+        joined = _fill(people.reported, first(people, start) - 1, first(people, high))
+        high = np.where(lead, joined, high)
+        since = np.where(np.isnan(high), np.nan, np.fmin(high - LOOK_BACK, first(people, low)))
+        low = _fill(low, np.where(lead, high - LOOK_BACK, since))
+        opening = first(people, low)
+        undated = infected & np.isnan(opening)
+        if undated.any():
+            seen = (end - opening)[~np.isnan(end - opening)]
+            usual = np.round(np.median(seen)) if len(seen) else np.nan
+            day = _fill(first(people, start) - 1, first(people, end) - usual, 0 * usual)
+            opening, end = _fill(opening, day), np.where(undated, _fill(end, day + usual), end)
+            high = np.where(undated & lead, day, high)
+            _require(people, undated & np.isnan(day), "start", "follow_up_start")
+        follower = (
+            case & np.isnan(low) & ~lead & (~undated | (people.tally(lead) > 0)[people.household])
+        )
+        low = _fill(low, np.where(undated, np.nan, start), opening)
+    high = _fill(high, end)
+    lacking = known & (cohort | infected) & np.isnan(np.where(case, high, end))
+    _require(people, lacking, "end", "follow_up_end")
+    if (empty := case & (low > high)).any():
+        raise InputError(
+            f"In {_households(people, empty)} an onset's window ends before it begins. Check the "
+            "onsets and the days of follow-up."
+        )
+    # Whoever may have fallen ill on either side of the start was watched from the earlier day.
+    start = np.where(case & (low < start) & (start <= high), low, start)
+    days = [np.where(case, low, NEVER), np.where(case, high, NEVER), _fill(start, -NEVER)]
+    days.append(np.where(case, np.fmax(end, high), _fill(end, -NEVER)))
+    earliest, latest, start, end = np.array(days, np.int64)
+    return Timeline(known, case, earliest, latest, start, end, follower, people.tally(undated) > 0)
+
+
+def first(people: People, days: np.ndarray) -> np.ndarray:
+    """[people] the least of the days in each person's household; NaN if it has none."""
+    return extremes(days, people.household, len(people.household_id))[0][people.household]
+
+
+def open_first_day(people: People, days: Timeline) -> bool:
+    """Whether windows leave it open, in some household, who fell ill on the first day."""
+    may_be_first = days.case & (days.earliest <= first(people, days.latest))
+    vague = people.tally(may_be_first & (days.earliest < days.latest)) > 0
+    return bool((vague & (people.tally(may_be_first) > 1)).any())
+
+
+def _fill(values: np.ndarray, *others: np.ndarray | float) -> np.ndarray:
+    for other in others:
+        values = np.where(np.isnan(values), other, values)
+    return values
+
+
+def _households(people: People, mask: np.ndarray) -> str:
+    ids = people.household_id[np.unique(people.household[mask])].tolist()
+    return f"household{'s' * (len(ids) > 1)} {some(ids, 5)}"
+
+
+def _require(people: People, lacking: np.ndarray, what: str, column: str) -> None:
+    if lacking.any():
+        raise InputError(
+            f"The profile model needs the {what} of follow-up, which is missing in "
+            f"{_households(people, lacking)}. Give a column {column}, or fit "
+            "model='final-size' (--model final-size), which needs no dates."
+        )
