@@ -57,6 +57,7 @@ class Chain:
     count: np.ndarray  # [states, width]
     kind: np.ndarray  # [states, width] column of the rate table
     start: np.ndarray  # [2] the state at the first case's onset, if shown and if hidden
+    rank: np.ndarray  # [states] a numbering in which every transition goes up
 
     def level(self, shown: int, most_undated: int = MAX_STATES) -> np.ndarray:
         """The states with this many onsets shown. A limit on hidden ones keeps the first few."""
@@ -136,6 +137,7 @@ def chain(members: int, structure: Structure) -> Chain:
         for j, (after, count, kind) in enumerate(moves[state]):
             edges[i, j] = index[after], count, kind
     people, shown = np.array(states)[:, :-1], np.array(states)[:, -1]
+    left = people @ np.arange(people.shape[1], 0, -1)  # each transition takes one off
     return Chain(
         people=people,
         shown=shown,
@@ -146,6 +148,7 @@ def chain(members: int, structure: Structure) -> Chain:
         count=edges[..., 1],
         kind=edges[..., 2],
         start=np.array([index[state] for state in starts]),
+        rank=np.argsort(np.argsort(-left, kind="stable")),
     )
 
 

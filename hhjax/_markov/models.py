@@ -65,7 +65,8 @@ class SIR(Model):
             `change_days`, one value per period; without, a number or one value per day. A sampled
             design does not use it.
         beta: rate of infectious contacts inside the household. Each of the other members of a
-            household of N receives `beta / (N - 1) ** size_exponent`.
+            household of N receives `beta / (N - 1) ** size_exponent`. One number, or one for
+            each household in the order of `data.household`.
         gamma: one over the mean infectious period.
         size_exponent: 1 shares a case's contacts among its housemates; 0 gives each the full rate.
         rate_ratios: factors on beta, by the names in `LineList.covariates`.
@@ -98,8 +99,12 @@ class SEIR(Model):
 
 def check_single(model: Model) -> None:
     """Refuse a batch of models where one is meant."""
-    if any(np.ndim(leaf) for leaf in jax.tree.leaves(model.replace(alpha=None))):
-        raise InputError("Each parameter but alpha must be one number. For many use jax.vmap.")
+    others = jax.tree.leaves(model.replace(alpha=None, beta=None))
+    if np.ndim(model.beta) > 1 or any(np.ndim(leaf) for leaf in others):
+        raise InputError(
+            "Each parameter must be one number, but for alpha by day or period and beta by "
+            "household. For many models at once use jax.vmap."
+        )
 
 
 def periods(model: Model, days: int) -> np.ndarray:

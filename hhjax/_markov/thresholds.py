@@ -8,7 +8,14 @@ import jax.numpy as jnp
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._markov.chain import Structure
-from hhjax._markov.households import Households, Sizes, check_covariates, lay_out, types_of
+from hhjax._markov.households import (
+    Households,
+    Sizes,
+    check_betas,
+    check_covariates,
+    lay_out,
+    types_of,
+)
 from hhjax._markov.models import Model, check_single
 
 
@@ -19,7 +26,8 @@ def r_star(model: Model, sizes: Sizes) -> jax.Array:
         model: `SIR` or `SEIR`. The result has the shape of its `alpha`.
         sizes: one household size; a dict of size to share of the population's households, of
             which larger ones are infected more often; or a line list, whose infected households
-            stand for those to come. Without a line list, covariates are at their baseline.
+            stand for those to come. Without a line list, covariates are at their baseline, and
+            beta must be one number.
     """
     return _r_star(*_prepare(model, sizes))
 
@@ -33,9 +41,10 @@ def _prepare(model: Model, sizes: Sizes) -> tuple[Model, Households]:
     if model.alpha is None:
         raise InputError("R* and r depend on alpha, which the model does not have. Give it one.")
     check_single(model)
-    types = types_of(sizes)
+    types = types_of(sizes, model)
     if isinstance(sizes, LineList):
         check_covariates(model, types.covariates)
+        check_betas(model, sizes)
         types = types._replace(members=types.size)
     model = undisturbed(model)
     return model, lay_out(types, Structure.of(model))

@@ -10,21 +10,15 @@ from hhjax._markov.households import lay_out, types_of
 from hhjax._markov.likelihood import compound
 from hhjax._markov.likelihood.api import compiled_parts, packed_for
 from hhjax._markov.likelihood.cluster import cluster_pmf
+from tests import dense
 
 CLUSTER = 0.8 * 0.2 ** np.arange(16)
 by_contour = jax.jit(compound.by_contour)
 by_table = jax.jit(compound.by_table)
 
 
-def panjer(count, mean, cluster=CLUSTER):
-    """log P(count) of a compound Poisson, by Panjer's recursion in logarithms."""
-    with np.errstate(divide="ignore"):
-        weights = np.log(mean * np.arange(1, len(cluster) + 1) * cluster)
-    log_p = [-mean]
-    for h in range(1, count + 1):
-        recent = log_p[: -len(cluster) - 1 : -1]
-        log_p.append(np.logaddexp.reduce(weights[: len(recent)] + recent) - np.log(h))
-    return log_p[-1]
+def panjer(count, mean):
+    return dense.panjer(count, mean, CLUSTER)
 
 
 def table_row(count):

@@ -17,14 +17,8 @@ from hhjax._data.linelist import LineList
 from hhjax._markov.chain import Structure
 from hhjax._markov.households import Households, lay_out, types_in
 from hhjax._markov.likelihood import filter
-from hhjax._markov.likelihood.operators import (
-    ONE,
-    Entries,
-    Step,
-    day_entries,
-    level_size,
-    plan_entries,
-)
+from hhjax._markov.likelihood.entries import ONE, Entries, Step, level_size, plan_entries
+from hhjax._markov.likelihood.operators import day_entries
 from hhjax._markov.likelihood.pack import growth_index, stack_blocks
 from hhjax._markov.likelihood.parts import Method, growth_rates
 from hhjax._markov.models import Model, periods
@@ -55,7 +49,7 @@ def daily_onsets(model: Model, data: LineList) -> np.ndarray:
 
 def repertoire(model: Model, data: LineList, method: Method) -> Repertoire:
     structure = Structure.of(model)
-    types, type_of = types_in(data)
+    types, type_of = types_in(data, model)
     chains, households = types.chains(structure), lay_out(types, structure)
     first_day, growth = data.first_day, np.zeros_like(type_of)
     if method == "corrected":

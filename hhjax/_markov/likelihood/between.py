@@ -8,14 +8,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hhjax._core.autodiff import batch_max
 from hhjax._core.padding import Padding, pad
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
+from hhjax._markov.households import Households
 from hhjax._markov.likelihood import compound
-from hhjax._markov.likelihood.cluster import toeplitz
-from hhjax._markov.models import Model
+from hhjax._markov.likelihood.cluster import cluster_pmfs, toeplitz
+from hhjax._markov.models import Model, periods
 
 _MAX_TERMS, _MAX_TABLE = 256, 512
+_RARE = 5e-5
 
 
 @jax.tree_util.register_dataclass
@@ -27,9 +30,27 @@ class Calendar:
     terms: int = field(metadata={"static": True})  # of the cluster distribution
     table: int = field(metadata={"static": True})  # the largest count summed term by term
     contour: bool = field(metadata={"static": True})  # whether any count is larger
+    burst: bool = field(metadata={"static": True})  # whether any count is above `terms`
+    periods: int = field(metadata={"static": True})  # values of alpha
+
+    def daily_alpha(self, model: Model) -> jax.Array:
+        """[days], or NaN if the model changes alpha on other days than the data were packed for."""
+        if model.alpha is None or np.shape(model.alpha) not in (
+            (self.periods,),
+            () if self.periods == 1 else None,
+        ):
+            raise InputError(
+                f"The data were packed for {self.periods} value(s) of alpha, but the model has "
+                f"{'none' if model.alpha is None else np.shape(model.alpha)}. Pack them with a "
+                "model like the one that you evaluate. For many models at once use jax.vmap."
+            )
+        alpha = jnp.atleast_1d(model.alpha)[self.period]
+        if not model.change_days:
+            return alpha
+        return jnp.where(jnp.all(self.period == periods(model, len(alpha))), alpha, jnp.nan)
 
 
-def plan_calendar(data: LineList, period: np.ndarray, padding: Padding) -> Calendar:
+def plan_calendar(model: Model, data: LineList, period: np.ndarray, padding: Padding) -> Calendar:
     scored = np.arange(data.days) >= data.late_start
     count = data.new_households * scored
     if count[0] > _MAX_TERMS:
@@ -50,9 +71,13 @@ def plan_calendar(data: LineList, period: np.ndarray, padding: Padding) -> Calen
     usual = count.max() if count.max() <= 128 else 0
     table = padding.fine("table", min(max(few.max(), usual), _MAX_TABLE), 64)
     contour = bool(padding.exactly("contour", count.max() > table))
+    burst = bool(padding.exactly("burst", count.max() > terms))
     days = padding.coarse("days", data.days, 32)
-    count, period = pad(count, days).astype(np.int32), pad(period, days).astype(np.int32)
-    return Calendar(count, period, pad(scored, days), terms, table, contour)
+    period = periods(model, days) if model.change_days else pad(period, days)
+    count, period = pad(count, days).astype(np.int32), period.astype(np.int32)
+    return Calendar(
+        count, period, pad(scored, days), terms, table, contour, burst, np.size(model.alpha)
+    )
 
 
 def _latent_day(model: Model) -> tuple[jax.Array, jax.Array]:
@@ -127,6 +152,34 @@ def fixed_force(calendar: Calendar, clusters: jax.Array, force: jax.Array) -> ja
         )
         scores = jnp.where(calendar.count > calendar.table, large, scores)
     return jnp.where(calendar.scored, scores, 0)
+
+
+def with_long_clusters(
+    model: Model, households: Households, calendar: Calendar, clusters: jax.Array, force: jax.Array
+) -> jax.Array:
+    """`fixed_force`, with G's series run on if the clusters beyond its end could matter.
+
+    They do where the force is far too weak for a count, which happens away from the posterior.
+    """
+    scores = fixed_force(calendar, clusters, force)
+    terms = _MAX_TERMS if calendar.contour else min(calendar.table, _MAX_TERMS)
+    if not calendar.burst or terms <= calendar.terms:
+        return scores
+
+    # Tilt the clusters until `_RARE` of the largest are expected in a day. If they cannot then
+    # make up its count, the count calls for more of them than that.
+    pmf, mean = jax.lax.stop_gradient((clusters[calendar.period], force[:, None]))
+    k = jnp.arange(1.0, calendar.terms + 1)[None, :]
+    tilt = (_RARE / (mean * pmf[:, -1:])) ** (k / calendar.terms)
+    short = ((mean * pmf * tilt * k).sum(1) < calendar.count) & (calendar.count > calendar.terms)
+
+    @jax.checkpoint
+    def longer(model: Model, force: jax.Array) -> jax.Array:
+        return fixed_force(calendar, cluster_pmfs(model, households, terms), force)
+
+    needed = short.any()
+    again = jax.lax.cond(batch_max(needed), longer, lambda *_: scores, model, force)
+    return jnp.where(needed, again, scores)
 
 
 def _keep_positive(ratio: jax.Array) -> jax.Array:

@@ -1,13 +1,18 @@
 """The households that one newly seen household founds before its first day is out (G + 1)."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hhjax._core.autodiff import by_forward_mode
+from hhjax._core.autodiff import with_loop
 from hhjax._markov.households import Households
 from hhjax._markov.likelihood.operators import MAX_RATE
 from hhjax._markov.models import Model
+
+# For each stage, its weight in the step, and how far along the step it sends the next.
+_RUNGE_KUTTA = np.array([[1 / 6, 0.5], [1 / 3, 0.5], [1 / 3, 1.0], [1 / 6, 0.0]])
 
 
 def toeplitz(series: jax.Array, size: int) -> jax.Array:
@@ -38,13 +43,14 @@ def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
     """
     stages = model.latent_stages
 
-    @by_forward_mode
-    def run(model: Model, households: Households) -> jax.Array:
-        rates = households.rates(model)
-        outside = model.alpha * households.infectious
+    @with_loop
+    def run(model: Model, households: Households, steps: jax.Array, loop: Callable) -> jax.Array:
+        chains, pair_rate, weight = households.mixture(model)
+        rates = chains.rates(model, pair_rate)
+        outside = model.alpha * chains.infectious
         leaving = rates.sum(1) + outside
         progress = stages * model.sigma if stages else 0.0
-        mix = jnp.zeros_like(leaving).at[households.start[:, 0]].add(households.share)
+        mix = jnp.zeros_like(leaving).at[chains.start[:, 0]].add(weight)
 
         def slope(y: tuple) -> tuple:
             g, latent, _ = y
@@ -53,31 +59,34 @@ def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
             passing = jnp.concatenate([latent, jnp.pad(fresh[:-1], (1, 0))[None]])
             change = outside[:, None] * (g @ toeplitz(passing[0], terms)) - leaving[:, None] * g
             for slot in range(rates.shape[1]):
-                change += rates[:, slot, None] * g[households.to[:, slot]]
+                change += rates[:, slot, None] * g[chains.to[:, slot]]
             return change, progress * (passing[1:] - latent), fresh
-
-        # Steps for accuracy at the usual rates and in the last terms, and for stability in the
-        # busiest state. The count is not rounded, and the last step is short, so that the result
-        # has no jumps.
-        usual = model.alpha + model.gamma * model.infectious_stages + progress
-        usual += (households.pair_rate(model) * (households.size - 1)) @ households.share
-        busiest = jnp.maximum(leaving.max(), progress)
-        steps = jax.lax.stop_gradient(
-            jnp.maximum(min(terms**2 / 64, terms / 2) + 4 * usual, 0.6 * busiest)
-        )
-        feasible = (jnp.maximum(usual, busiest) < MAX_RATE) & (model.alpha >= 0)
 
         def advance(n: jax.Array, y: tuple) -> tuple:
             h = jnp.minimum(1, steps - n) / steps
-            trial = total = y
-            for weight, offset in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
-                k = slope(trial)
-                total, trial = _moved(total, h * weight, k), _moved(y, h * offset, k)
-            return total
+
+            def stage(carry: tuple, row: jax.Array) -> tuple:
+                k = slope(carry[1])
+                return (_moved(carry[0], h * row[0], k), _moved(y, h * row[1], k)), None
+
+            return jax.lax.scan(stage, (y, y), _RUNGE_KUTTA.astype(h.dtype))[0][0]
 
         one = jnp.zeros(terms, leaving.dtype).at[0].set(1)
         y = jnp.tile(one, (len(leaving), 1)), jnp.tile(one, (stages, 1)), jnp.zeros_like(one)
-        passes = jnp.where(feasible, jnp.ceil(steps), 0).astype(int)
-        return jnp.where(feasible, jax.lax.fori_loop(0, passes, advance, y)[2], jnp.nan)
+        return loop(jnp.ceil(steps).astype(int), advance, y)[2]
 
-    return run(model.replace(imports=None), households)
+    steps = _steps(jax.lax.stop_gradient(model), households, terms)
+    return jnp.where(steps > 0, run(model.replace(imports=None), households, steps), jnp.nan)
+
+
+def _steps(model: Model, households: Households, terms: int) -> jax.Array:
+    """Enough for accuracy at the usual rates and in the last terms, and for stability in the
+    busiest state; 0 for absurd rates. The count is not rounded, and the last step is short, so
+    that the result has no jumps."""
+    progress = model.latent_stages * model.sigma if model.latent_stages else 0.0
+    usual = model.alpha + model.gamma * model.infectious_stages + progress
+    usual += (households.pair_rate(model) * (households.size - 1)) @ households.share
+    leaving = households.rates(model).sum(1) + model.alpha * households.infectious
+    busiest = jnp.maximum(leaving.max(), progress)
+    steps = jnp.maximum(min(terms**2 / 64, terms / 2) + 4 * usual, 0.6 * busiest)
+    return jnp.where((jnp.maximum(usual, busiest) < MAX_RATE) & (model.alpha >= 0), steps, 0)

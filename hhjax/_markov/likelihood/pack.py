@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from math import ceil, log
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hhjax._core.padding import Padding, pad
+from hhjax._data.gaps import check_view
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._markov.chain import Structure
-from hhjax._markov.households import Households, check_covariates, lay_out, types_in
+from hhjax._markov.households import Households, check_betas, check_covariates, lay_out, types_in
 from hhjax._markov.likelihood.between import Calendar, plan_calendar
-from hhjax._markov.likelihood.operators import ANY, ONE, Entries, Step, level_size, plan_entries
+from hhjax._markov.likelihood.entries import ANY, ONE, Entries, Step, level_size, plan_entries
 from hhjax._markov.models import Model, periods
 
 # A step costs the square of its width, so a few large households get lanes of their own.
@@ -56,7 +58,9 @@ def check(model: Model, data: LineList) -> None:
         raise InputError(
             f"The data are a {type(data).__name__}. Read them with hhjax.read_linelist first."
         )
+    check_view(data)
     check_covariates(model, data.covariates)
+    check_betas(model, data)
     if data.design == "complete" and (model.detection is not None or model.community is not None):
         raise InputError(
             "detection and community are modelled in the sampled design only. Leave them out "
@@ -164,9 +168,11 @@ def _lanes(
     """The groups of lanes, and where each history ends in them."""
     length, width = np.bincount(days.history), np.zeros(len(weight), int)
     np.maximum.at(width, days.history, widths[days.step])
-    group = np.zeros_like(width)
-    if len(days.step) * width.max() ** 2 > _WORTH_SPLITTING:
-        group = np.unique(np.searchsorted(_WIDTHS, width), return_inverse=True)[1]
+    group, names = np.zeros_like(width), ["all"]
+    if padding.exactly("split", len(days.step) * width.max() ** 2 > _WORTH_SPLITTING):
+        band = np.searchsorted(_WIDTHS, width)
+        bands = [b for b in range(len(_WIDTHS) + 1) if padding.exactly(f"band {b}", b in band)]
+        group, names = np.searchsorted(bands, band), [f"band {b}" for b in bands]
     columns = {
         "history": (days.history.astype(np.int32), -1),
         "day": (days.day.astype(np.int32) - 1, 0),
@@ -175,40 +181,51 @@ def _lanes(
     }
     groups = []
     lane, start = np.zeros((2, len(weight)), int)
-    for g in range(group.max() + 1):
+    for g, name in enumerate(names):
         members, rows = np.flatnonzero(group == g), group[days.history] == g
-        n_steps = padding.fine(f"steps {g}", int(length[members].max()), least_steps)
+        n_steps = padding.fine(f"steps of {name}", length[members].max(initial=1), least_steps)
         lane[members], start[members] = _place(length[members], n_steps)
-        wide = width[members].max()
-        shape = n_steps, padding.fine(f"lanes {g}", lane[members].max() + 1, 8 if wide <= 8 else 1)
+        wide = width[members].max(initial=1)
+        n_lanes = lane[members].max(initial=0) + 1
+        shape = n_steps, padding.fine(f"lanes of {name}", n_lanes, 8 if wide <= 8 else 1)
         where = (start[days.history] + days.age)[rows], lane[days.history][rows]
         used, kind = np.unique(days.step[rows], return_inverse=True)
         fields = {"step": np.zeros(shape, np.int32)}
         fields["step"][where] = kind + 1
-        for name, (values, filler) in columns.items():
-            fields[name] = np.full(shape, filler, values.dtype)
-            fields[name][where] = values[rows]
+        for column, (values, filler) in columns.items():
+            fields[column] = np.full(shape, filler, values.dtype)
+            fields[column][where] = values[rows]
         stacked = stack_blocks(
             [blocks[s] for s in used],
             [steps[s].before == 0 for s in used],
-            padding.fine(f"kinds {g}", len(used) + 1, 24 if wide <= 8 else 1),
-            padding.exactly(f"width {g}", -(-wide // 4) * 4),
+            padding.fine(f"kinds of {name}", len(used) + 1, 24 if wide <= 8 else 1),
+            padding.exactly(f"width of {name}", -(-wide // 4) * 4),
         )
         groups.append(Lanes(stacked, **fields))
     return tuple(groups), np.column_stack([group, start + length - 1, lane])
 
 
 def pack(
-    model: Model, data: LineList, *, between: bool, floors: Mapping[str, int] | None = None
+    model: Model,
+    data: LineList,
+    *,
+    between: bool,
+    floors: Mapping[str, int] | None = None,
+    alpha_days: int | None = None,
 ) -> tuple[Packed, Index]:
-    """Pack `data` for models shaped like `model`, for L_w alone or with `between` for L_b too."""
+    """Pack `data` for models shaped like `model`, for L_w alone or with `between` for L_b too.
+
+    Data sets get one tree structure and one set of shapes when `floors` holds the largest of
+    their `Index.sizes`, and packing them again with it changes none. A daily alpha then has
+    `alpha_days` values: those of the longest.
+    """
     check(model, data)
     padding, structure = Padding(floors), Structure.of(model)
-    types, type_of = types_in(data)
+    types, type_of = types_in(data, model)
     chains = types.chains(structure)
     households = lay_out(types, structure, padding)
-    period = periods(model, data.days) if between else None
-    calendar = None if period is None else plan_calendar(data, period, padding)
+    period = periods(model, alpha_days or data.days)[: data.days] if between else None
+    calendar = None if period is None else plan_calendar(model, data, period, padding)
     example, history_of, onsets = _distinct(data, type_of)
     weight = np.bincount(history_of).astype(float)
     days, steps = _days(data, example, onsets, type_of, data.tested and structure.hidden, period)
@@ -218,14 +235,30 @@ def pack(
     entries, blocks = plan_entries(chains, steps + whole, households, padding)
     rows = [block[0] for block in blocks[len(steps) :]]
     states = padding.coarse("opening states", max(map(len, rows)))
-    openings = pad(
-        np.array([pad(row, states) for row in rows]), padding.coarse("openings", len(rows), 16)
-    )
+    openings = np.zeros((padding.coarse("openings", len(rows), 16), states), np.int32)
+    for n, row in enumerate(rows):
+        openings[n, : len(row)] = row
 
     widths = np.array([level_size(chains[step.type], step) for step in steps])
     lanes, last = _lanes(days, weight, blocks, steps, widths, padding, 32 if between else 8)
     histories = padding.coarse("histories", len(weight), 512)
     # A recruited household's first day is given: those who fall ill together often share a source.
-    given = pad(opening, histories) if data.design == "sampled" else None
+    given = pad(opening, histories).astype(np.int32) if data.design == "sampled" else None
     packed = Packed(households, entries, lanes, pad(weight, histories), openings, given, calendar)
     return packed, Index(history_of, opening, last, padding.chosen)
+
+
+def roomier(sizes: Mapping[str, int]) -> dict[str, int]:
+    """Floors that absorb most of the chance differences between data sets of like size.
+
+    They make a value up to three times as dear, and spare compiling again for the next data set.
+    """
+    floors = dict(sizes)
+    for name, least in ("days", 64), ("table", 128), ("burst", 1):
+        if name in sizes:
+            floors[name] = max(sizes[name], least)
+    if "steps of all" in sizes:
+        steps = floors["steps of all"] = floors.get("days", sizes["steps of all"])
+        lanes = sizes["steps of all"] * sizes["lanes of all"] / steps
+        floors["lanes of all"] = 12 * 4 ** max(ceil(log(lanes / 12, 4)), 0)
+    return floors

@@ -6,10 +6,12 @@ import jax
 import jax.numpy as jnp
 
 from hhjax._core.autodiff import safe_log
-from hhjax._markov.households import Households
+from hhjax._errors import InputError
+from hhjax._markov.chain import Structure
+from hhjax._markov.households import Households, check_covariates
 from hhjax._markov.likelihood import between, filter
 from hhjax._markov.likelihood.cluster import cluster_pmfs
-from hhjax._markov.likelihood.operators import day_entries
+from hhjax._markov.likelihood.operators import Exponential, day_entries
 from hhjax._markov.likelihood.pack import Lanes, Packed
 from hhjax._markov.models import Model
 from hhjax._markov.thresholds import malthusian
@@ -63,11 +65,19 @@ def growth_rates(model: Model, households: Households, method: Method) -> jax.Ar
     return jnp.zeros(1 if method == "within" else 1 + jnp.size(model.alpha))
 
 
-def likelihood_parts(model: Model, packed: Packed, method: Method) -> Parts:
+def likelihood_parts(
+    model: Model, packed: Packed, method: Method, exponential: Exponential | None = None
+) -> Parts:
     households, calendar = packed.households, packed.calendar
+    check_covariates(model, households.covariates)
+    if households.structure != Structure.of(model):
+        raise InputError(
+            "The data were packed for a model with other stages or features. Pack them with a "
+            "model like the one that you evaluate."
+        )
     growth = growth_rates(model, households, method)
     moments = ("within", "bpa", "corrected").index(method)
-    entries = day_entries(model, households, packed.entries, growth, moments).T
+    entries = day_entries(model, households, packed.entries, growth, moments, exponential).T
     tables = [entries[:, lanes.blocks] for lanes in packed.lanes]
     groups = [
         (table, lanes, filter.forward(table[0], lanes.step))
@@ -86,7 +96,7 @@ def likelihood_parts(model: Model, packed: Packed, method: Method) -> Parts:
     if method == "within" or calendar is None:
         return parts
 
-    alpha = jnp.atleast_1d(model.alpha)[calendar.period]
+    alpha = calendar.daily_alpha(model)
     times = [_infectious_time(*group, len(alpha), model.latent_stages) for group in groups]
     time, spread = jax.tree.map(lambda *values: sum(values), *times)
     force, latent = between.first_onsets(model, alpha[:, None] * time)
@@ -94,7 +104,10 @@ def likelihood_parts(model: Model, packed: Packed, method: Method) -> Parts:
         force += model.imports
     clusters = cluster_pmfs(model, households, calendar.terms)
     covariance = None if spread is None else between.force_covariance(model, alpha, spread)
-    terms = between.score_counts(calendar, clusters, force, covariance)
+    if covariance is None:
+        terms = between.with_long_clusters(model, households, calendar, clusters, force)
+    else:
+        terms = between.score_counts(calendar, clusters, force, covariance)
     return parts._replace(
         between=terms, force=force, covariance=covariance, latent=latent, clusters=clusters
     )

@@ -6,17 +6,12 @@ from typing import Any, overload
 import numpy as np
 
 from hhjax._core.arguments import generator, number, whole
+from hhjax._core.population import Shares, Sizes, census_weights
 from hhjax._data.linelist import Design, LineList
 from hhjax._errors import InputError
 from hhjax._markov.models import Model
 from hhjax._markov.simulation.complete import DEFAULT_DAYS, MAX_PEOPLE, Complete
-from hhjax._markov.simulation.population import (
-    Shares,
-    Sizes,
-    census_counts,
-    census_weights,
-    populate,
-)
+from hhjax._markov.simulation.population import census_counts, populate
 from hhjax._markov.simulation.sampled import Sampled
 
 MAX_DAYS = 10_000
@@ -92,6 +87,12 @@ def simulate(  # type: ignore[misc]
     """
     if not isinstance(model, Model):
         raise InputError(f"model is {model!r}; give one such as hhjax.SIR(0.32, 0.4, 1 / 3).")
+    if np.ndim(model.beta):
+        raise InputError(
+            f"beta has {np.size(model.beta)} values, but the simulator makes new households, "
+            "which have none of their own. Give one beta, and let it vary by rate_ratios and "
+            "covariates; or draw onsets for a line list's households with hhjax.observe."
+        )
     rng = generator(seed)
     count = 1 if outbreaks is None else whole("outbreaks", outbreaks, 1, MAX_OUTBREAKS)
     if households is not None:
