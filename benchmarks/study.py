@@ -9,8 +9,7 @@ import numpy as np
 
 from hhjax._data.linelist import assemble
 from hhjax._fitting.batch import shared_shapes
-from hhjax._fitting.fit import prepare, sample
-from hhjax._markov.derived import quantities
+from hhjax._fitting.job import prepare, sample
 
 RUNS = Path(__file__).parent / "runs"
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
@@ -53,9 +52,16 @@ class Fits:
 
     def draws(self, key, **options):
         """Each quantity's [chains, draws, ...], and the sampler that gave them."""
-        job = self.job(key, **options)
-        draws, route = sample(job)
-        return quantities(job.problem, draws.values, None), route.sampler
+        job, draws = sample(self.job(key, **options))
+        return quantities(job, draws), job.route.sampler
+
+
+def quantities(job, draws):
+    """What the summary lists, each [chains, draws, ...]."""
+    likelihood, lead = job.problem.likelihood, draws.points.shape[:2]
+    models = job.problem.at(draws.points.reshape(-1, draws.points.shape[2])).model
+    found = likelihood.family.quantities(likelihood, models, job.route)
+    return {name: x.values.reshape(lead + x.values.shape[1:]) for name, x in found.items()}
 
 
 def cut(data, households):

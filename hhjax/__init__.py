@@ -1,5 +1,6 @@
 """Bayesian inference of household transmission from outbreak line lists, on JAX."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -12,21 +13,21 @@ if TYPE_CHECKING:
     from hhjax._analysis.forecast import forecast
     from hhjax._analysis.plan import plan_study
     from hhjax._data.linelist import LineList
+    from hhjax._fitting.api import find_map, fit
     from hhjax._fitting.batch import fit_many
-    from hhjax._fitting.fit import fit
-    from hhjax._markov.likelihood.api import (
+    from hhjax._likelihoods import (
         bpa_log_likelihood,
         corrected_log_likelihood,
+        pack,
         within_log_likelihood,
     )
     from hhjax._markov.models import SEIR, SIR
-    from hhjax._markov.simulation.simulate import simulate
     from hhjax._markov.thresholds import growth_rate, r_star
     from hhjax._reading.read import read_linelist
     from hhjax._report.page import write_report
     from hhjax._results.store import load, save
     from hhjax._results.summary import summary
-    from hhjax._sampling.mode import find_map
+    from hhjax._simulate import simulate
     from hhjax.distributions import observe
 
 # Names load on first use, so that reading a file does not wait for JAX, numpyro and ArviZ.
@@ -37,14 +38,15 @@ _HOMES = {
     "SEIR": "_markov.models",
     "growth_rate": "_markov.thresholds",
     "r_star": "_markov.thresholds",
-    "bpa_log_likelihood": "_markov.likelihood.api",
-    "corrected_log_likelihood": "_markov.likelihood.api",
-    "within_log_likelihood": "_markov.likelihood.api",
-    "simulate": "_markov.simulation.simulate",
+    "bpa_log_likelihood": "_likelihoods",
+    "corrected_log_likelihood": "_likelihoods",
+    "within_log_likelihood": "_likelihoods",
+    "pack": "_likelihoods",
+    "simulate": "_simulate",
     "observe": "distributions",
     "compare": "_analysis.compare",
-    "find_map": "_sampling.mode",
-    "fit": "_fitting.fit",
+    "find_map": "_fitting.api",
+    "fit": "_fitting.api",
     "fit_many": "_fitting.batch",
     "forecast": "_analysis.forecast",
     "load": "_results.store",
@@ -73,6 +75,7 @@ __all__ = [
     "kernels",
     "load",
     "observe",
+    "pack",
     "plan_study",
     "plots",
     "r_star",
@@ -86,6 +89,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if "jax" in sys.modules and name in _HOMES:
+        import_module("hhjax._markov.households")  # so that jit takes a line list as an argument
     if name in _HOMES:
         return getattr(import_module(f"hhjax.{_HOMES[name]}"), name)
     if name in __all__:

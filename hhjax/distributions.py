@@ -1,6 +1,6 @@
 """The likelihoods as numpyro distributions, and `observe`, which puts them in a model."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
 
@@ -11,27 +11,33 @@ import numpyro
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
+from hhjax._core.arguments import whole
+from hhjax._core.deferred import Call, Deferred, OwnShape, is_deferring
+from hhjax._core.family import check_mask
+from hhjax._core.model import BaseModel, possible
+from hhjax._core.packed import Packed, pick
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
-from hhjax._markov.likelihood import any_history, between
-from hhjax._markov.likelihood.api import as_floats, compiled_parts, packed_for
-from hhjax._markov.likelihood.cluster import cluster_pmfs
-from hhjax._markov.likelihood.pack import Packed
-from hhjax._markov.likelihood.parts import Method, Parts
-from hhjax._markov.models import Model
+from hhjax._families import family_of
+from hhjax._likelihoods import as_packed, check_data, packing_for, terms_of
+from hhjax._markov.outcomes import AnyCounts
 
 __all__ = ["HouseholdOnsets", "NewHouseholds", "observe"]
 
 
 def observe(
     name: str,
-    model: Model,
-    data: LineList,
+    model: BaseModel,
+    data: LineList | Packed,
     *,
     method: Literal["bpa", "corrected"] | None = None,
     predict: bool = False,
+    exponential: Literal["uniformisation", "expm"] | None = None,
+    mask: Any = None,
+    subsample_size: int | None = None,
+    joint: bool = False,
 ) -> None:
-    """Add the likelihood of `data` to a numpyro model.
+    """Add the likelihood of `data`, a line list or its packed form, to a numpyro model.
 
     Makes the site `name`, a `HouseholdOnsets`, and for a complete design also
     `name + "_new_households"`, a `NewHouseholds`.
@@ -39,39 +45,105 @@ def observe(
     Args:
         method: for a complete design, "corrected" (the default) or the paper's "bpa".
         predict: leave the sites unobserved, so that `Predictive` simulates them.
+        exponential: as for `bpa_log_likelihood`.
+        mask: False for each household whose own term is left out; `handlers.mask` does the same.
+            In a complete design it still counts as a new household, and still infects others.
+        subsample_size: score this many recruited households, drawn afresh at each step of SVI.
+        joint: put all the terms in the one site `name`, households and then days, so that
+            `arviz.loo` needs no `var_name` and agrees with `compare`.
     """
-    onsets = HouseholdOnsets(model, data, method=method)
-    onsets._shared = onsets._parts  # one pass of the filter serves both sites
-    with numpyro.plate(f"{name}_household", len(data.size)):
-        numpyro.sample(name, onsets, obs=None if predict else onsets.observed)
-    if data.design == "complete":
-        counts = NewHouseholds(model, data, method=method)
-        counts._shared = onsets._shared
-        with numpyro.plate(f"{name}_day", counts.batch_shape[0]):
-            numpyro.sample(
-                f"{name}_new_households", counts, obs=None if predict else counts.observed
+    if predict and (joint or subsample_size is not None or isinstance(data, Packed)):
+        raise InputError("predict needs a line list that is not packed, joint or subsampled.")
+    masks = [given for given in (mask, numpyro.get_mask()) if given is not None]
+    if is_deferring():
+        if predict or subsample_size is not None:
+            raise InputError("fit scores every household. Leave out predict and subsample_size.")
+        numpyro.sample(name, Deferred(Call(model, data, method, exponential, masks)), obs=0.0)
+        return
+
+    family, packed = family_of(model), as_packed(model, data)
+    how = family.how(packed.design, method, exponential)
+    terms = terms_of(model, packed.arrays, family, how)  # one pass serves both sites
+    households, days = (_real(index) for index in (packed.households, packed.days))
+    # Only a mask that is one flag for everything reaches the days.
+    kept, kept_days = _kept(masks, households), _kept([m for m in masks if not np.ndim(m)], days)
+    at_home = jnp.where(kept, pick(terms, households), 0)
+    between = jnp.where(kept_days, pick(terms, days), 0)
+
+    sites: dict[str, tuple[str, Any]]
+    if subsample_size is not None:
+        if len(days):
+            raise InputError(
+                "In a complete design every household bears on the days' terms, so none can be "
+                "subsampled. Leave out subsample_size."
             )
+        size = whole("subsample_size", subsample_size, 1, len(at_home))
+        with numpyro.plate(f"{name}_household", len(at_home), subsample_size=size) as chosen:
+            numpyro.sample(name, _Terms(at_home[chosen]), obs=np.zeros(size))
+        return
+    if joint:
+        sites = {name: ("observation", _Terms(jnp.concatenate([at_home, between])))}
+    else:
+        plain = isinstance(data, Packed)
+        first = _Terms(at_home) if plain else _Onsets(model, data, how, at_home, kept)
+        sites = {name: ("household", first)}
+        if len(days):
+            second = _Terms(between) if plain else _Counts(model, data, how, between, kept_days)
+            sites[f"{name}_new_households"] = "day", second
+    for site, (plate, distribution) in sites.items():
+        with numpyro.plate(f"{name}_{plate}", distribution.batch_shape[0]):
+            numpyro.sample(site, distribution, obs=None if predict else distribution.observed)
+
+
+def _real(index: Any) -> Any:
+    """Without its padding, unless it is traced."""
+    return index if isinstance(index, jax.core.Tracer) else (x := np.asarray(index))[x >= 0]
+
+
+def _kept(masks: list[Any], index: Any) -> Any:
+    kept: Any = True
+    for mask in masks:
+        if isinstance(index, jax.core.Tracer) and np.ndim(mask) == 1 and len(mask) < len(index):
+            # How many households a traced data set has is not known, so the rest count.
+            mask = jnp.pad(jnp.asarray(mask), (0, len(index) - len(mask)), constant_values=True)
+        kept = kept & check_mask(mask, len(index))
+    return kept
+
+
+class _Terms(OwnShape, Distribution):  # type: ignore[misc]
+    """Terms of the log-likelihood, where the data that they score are not at hand as an array."""
+
+    pytree_data_fields = ("terms",)
+    support = constraints.real
+
+    def __init__(self, terms: jax.Array) -> None:
+        self.terms = terms
+        super().__init__(terms.shape)
+
+    @property
+    def observed(self) -> np.ndarray:
+        return np.zeros(self.batch_shape)
+
+    def log_prob(self, value: Any) -> jax.Array:
+        return self.terms
 
 
 class _GivenData(Distribution):
-    pytree_data_fields = ("model",)
-    pytree_aux_fields = ("data", "method")
-    _shared: Parts | None = None
+    pytree_data_fields: tuple[str, ...] = ("model",)
+    pytree_aux_fields = ("data", "how")
 
     def __init__(
         self,
-        model: Model,
+        model: BaseModel,
         data: LineList,
         *,
         method: Literal["bpa", "corrected"] | None = None,
         validate_args: bool | None = None,
     ) -> None:
-        if method not in (None, "bpa", "corrected"):
-            raise InputError(f"method is {method!r}; choose 'bpa' or 'corrected'.")
-        sampled = getattr(data, "design", None) == "sampled" and isinstance(self, HouseholdOnsets)
-        self.method: Method = method or ("within" if sampled else "corrected")
+        check_data(data)
         self.model, self.data = model, data
-        packed_for(model, data, self.method)
+        self.how = family_of(model).how(self._design(), method, None)
+        as_packed(model, data)
         shape = self.observed.shape
         super().__init__(shape[:1], shape[1:], validate_args=validate_args)
 
@@ -81,59 +153,65 @@ class _GivenData(Distribution):
         raise NotImplementedError
 
     @property
-    def _packed(self) -> Packed:
-        return packed_for(self.model, self.data, self.method)[0]
+    def method(self) -> str:
+        return self.how.method
 
-    @property
-    def _parts(self) -> Parts:
-        return self._shared or compiled_parts(self.model, self._packed, self.method)
+    def _design(self) -> str:
+        return self.data.design
 
-    def _is_observed(self, value: Any) -> bool:
-        return not isinstance(value, jax.core.Tracer) and np.array_equal(value, self.observed)
+    def _own_terms(self) -> jax.Array:
+        raise NotImplementedError
 
-    def _each_value(self, score: Any, value: Any) -> jax.Array:
+    def _scorer(self) -> Callable[[jax.Array], jax.Array]:
+        raise NotImplementedError
+
+    def _drawer(self) -> Callable[[jax.Array], jax.Array]:
+        raise NotImplementedError
+
+    def _all_terms(self) -> jax.Array:
+        arrays = packing_for(self.model, self.data)[1].arrays
+        return terms_of(self.model, arrays, family_of(self.model), self.how)
+
+    @validate_sample
+    def log_prob(self, value: Any) -> jax.Array:
+        if not isinstance(value, jax.core.Tracer) and np.array_equal(value, self.observed):
+            return self._own_terms()
         value = jnp.broadcast_to(value, jnp.broadcast_shapes(jnp.shape(value), self.shape()))
         leading = value.shape[: value.ndim - len(self.shape())]
-        scores = jax.lax.map(score, value.reshape(-1, *self.shape()))
-        return jnp.where(self.support(value), scores.reshape(leading + self.batch_shape), -jnp.inf)
+        scores = jax.lax.map(self._scorer(), value.reshape(-1, *self.shape()))
+        valid = self.support(value) & possible(self.model)
+        return jnp.where(valid, scores.reshape(leading + self.batch_shape), -jnp.inf)
 
-    def _each_key(self, draw: Any, key: Any, sample_shape: tuple[int, ...]) -> jax.Array:
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> jax.Array:
         keys = jax.random.split(key, int(np.prod(sample_shape)))
-        return jax.vmap(draw)(keys).reshape(self.shape(sample_shape))
+        return jax.vmap(self._drawer())(keys).reshape(self.shape(sample_shape))
 
 
 class HouseholdOnsets(_GivenData):
-    """The onsets on each day in each of a line list's households: the paper's L_w.
+    """What happened in each of a line list's households: the paper's L_w.
 
-    A value is [households, days] counts. Sizes, covariates and each household's first and last
-    day come from `data`, and in a sampled design so does its count on the first day. Where the
-    data were tested and the model has `detection`, one more column holds the undated infections.
-    Arguments as for `observe`.
+    For a Markov model a value is [households, days] counts of onsets. Sizes, covariates and each
+    household's first and last day come from `data`, and in a sampled design so does its count on
+    the first day. Where the data were tested and the model has `detection`, one more column holds
+    the undated infections. Each other model's page gives its values. Arguments as for `observe`.
     """
 
     support = constraints.independent(constraints.nonnegative_integer, 1)
 
     @property
     def observed(self) -> np.ndarray:
-        return any_history.daily_onsets(self.model, self.data)
+        return family_of(self.model).outcomes(self.model, self.data)
 
-    def _repertoire(self) -> any_history.Repertoire:
-        return any_history.repertoire(self.model, self.data, self.method)
+    def _own_terms(self) -> jax.Array:
+        return self._all_terms()[packing_for(self.model, self.data)[0].households]
 
-    @validate_sample
-    def log_prob(self, value: Any) -> jax.Array:
-        if self._is_observed(value):
-            return self._parts.within[packed_for(self.model, self.data, self.method)[1].history]
-        score = partial(_score_histories, self.model, self._repertoire(), method=self.method)
-        return self._each_value(score, value)
+    def _scorer(self) -> Callable[[jax.Array], jax.Array]:
+        score = family_of(self.model).score_outcomes
+        return partial(score, model=self.model, data=self.data, how=self.how)
 
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> jax.Array:
-        steps, days = self._repertoire(), self.data.days
-        return self._each_key(
-            lambda key: _sample_histories(key, self.model, steps, days, self.method),
-            key,
-            sample_shape,
-        )
+    def _drawer(self) -> Callable[[jax.Array], jax.Array]:
+        draw = family_of(self.model).draw_outcomes
+        return partial(draw, model=self.model, data=self.data, how=self.how)
 
 
 class NewHouseholds(_GivenData):
@@ -148,51 +226,50 @@ class NewHouseholds(_GivenData):
 
     @property
     def observed(self) -> np.ndarray:
-        return self.data.new_households[self._days]
+        return self.data.new_households[self.data.late_start :]
 
-    @property
-    def _days(self) -> slice:
-        return slice(self.data.late_start, self.data.days)
+    def _design(self) -> str:
+        if self.data.design != "complete":
+            raise InputError(
+                "Recruited households say nothing about transmission between households, so a "
+                f"{self.data.design} design has no such likelihood. Use HouseholdOnsets."
+            )
+        return "complete"
 
-    def _any_counts(self) -> tuple[between.Calendar, jax.Array, Any, Any]:
-        """The between-household terms' inputs, with room for counts unlike those observed."""
-        calendar, parts = self._packed.calendar, self._parts
-        assert calendar is not None
-        terms, table = max(calendar.terms, 64), max(calendar.table, 128)
-        calendar = replace(calendar, terms=terms, table=table, contour=True)
-        clusters = _cluster_pmfs(as_floats(self.model), self._packed.households, terms)
-        return calendar, clusters, parts.force, parts.covariance
+    def _own_terms(self) -> jax.Array:
+        return self._all_terms()[packing_for(self.model, self.data)[0].days]
 
-    @validate_sample
+    def _any_counts(self) -> AnyCounts:
+        arrays = packing_for(self.model, self.data)[1].arrays
+        return AnyCounts(self.model, self.data, arrays, self.how.method)  # type: ignore[arg-type]
+
+    def _scorer(self) -> Callable[[jax.Array], jax.Array]:
+        return self._any_counts().score
+
+    def _drawer(self) -> Callable[[jax.Array], jax.Array]:
+        return self._any_counts().draw
+
+
+class _AtSite(OwnShape, _GivenData):  # type: ignore[misc]
+    """As `observe` makes them: with their terms already worked out, and masked."""
+
+    pytree_data_fields = ("terms", "kept")
+
+    def __init__(self, model: Any, data: Any, how: Any, terms: jax.Array, kept: Any) -> None:
+        self.model, self.data, self.how, self.terms, self.kept = model, data, how, terms, kept
+        shape = self.observed.shape
+        Distribution.__init__(self, shape[:1], shape[1:])
+
+    def _own_terms(self) -> jax.Array:
+        return self.terms
+
     def log_prob(self, value: Any) -> jax.Array:
-        if self._is_observed(value):
-            return jnp.asarray(self._parts.between)[self._days]
-        calendar, *forces = self._any_counts()
-
-        def score(counts: jax.Array) -> jax.Array:
-            counts = jnp.maximum(counts, 0).astype(jnp.int32)
-            count = jnp.zeros_like(calendar.count).at[self._days].set(counts)
-            return _score_counts(replace(calendar, count=count), *forces)[self._days]
-
-        return self._each_value(score, value)
-
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> jax.Array:
-        given = self._any_counts()
-        return self._each_key(
-            lambda key: _sample_counts(key, *given)[self._days], key, sample_shape
-        )
+        return jnp.where(self.kept, super().log_prob(value), 0)
 
 
-@partial(jax.jit, static_argnames="method")
-def _score_histories(model: Model, steps: Any, value: jax.Array, method: Method) -> jax.Array:
-    return any_history.score_histories(as_floats(model), steps, value, method)
+class _Onsets(_AtSite, HouseholdOnsets):  # type: ignore[misc]
+    pass
 
 
-@partial(jax.jit, static_argnums=(3, 4))
-def _sample_histories(key: Any, model: Model, steps: Any, days: int, method: Method) -> jax.Array:
-    return any_history.sample_histories(key, as_floats(model), steps, days, method)
-
-
-_cluster_pmfs = jax.jit(cluster_pmfs, static_argnums=2)
-_score_counts = jax.jit(between.score_counts)
-_sample_counts = jax.jit(between.sample_counts)
+class _Counts(_AtSite, NewHouseholds):  # type: ignore[misc]
+    pass

@@ -97,3 +97,60 @@ def test_one_line_runs_under_nuts_svi_predictive_and_arviz():
     for name, seen in ("cases", len(data.case_day)), ("cases_new_households", len(data.size)):
         totals = predicted[name].reshape(50, -1).sum(1)
         assert totals.min() < seen < totals.max()
+
+
+def test_a_mask_reaches_households_and_never_days():
+    data = hhjax.LineList.from_counts([[1, 1, 2], [1, 3], [1]], 3)  # as many days as households
+    mask = np.array([True, False, True])
+    expected = hhjax.bpa_log_likelihood(SIR, data) - hhjax.within_log_likelihood(SIR, data)[1]
+
+    def total(data, handler=None, **options):
+        def model():
+            with numpyro.handlers.mask(mask=True if handler is None else handler):
+                hhjax.observe("cases", SIR, data, method="bpa", **options)
+
+        return log_density(model, (), {}, {})[0]
+
+    packed = hhjax.pack(SIR, data)
+    for found in (
+        total(data, mask=mask),
+        total(data, mask),
+        total(data, mask=mask, joint=True),
+        total(packed, mask),
+        jax.jit(total)(packed, mask=mask),
+    ):
+        assert found == pytest.approx(expected, abs=1e-5)
+    assert total(data, False) == 0
+    with pytest.raises(hhjax.InputError, match="each of the 3 households"):
+        total(data, mask=mask[:2])
+
+
+def test_subsampled_households_are_an_unbiased_share():
+    def total(key):
+        model = numpyro.handlers.seed(hhjax.observe, key)
+        return log_density(model, ("cases", HIDDEN, STUDY), {"subsample_size": 2}, {})[0]
+
+    totals = jax.vmap(total)(jax.random.split(jax.random.key(0), 2000))
+    whole = hhjax.within_log_likelihood(HIDDEN, STUDY).sum()
+    assert totals.std() > 0.01
+    assert totals.mean() == pytest.approx(whole, abs=4 * totals.std() / 2000**0.5)
+    with pytest.raises(hhjax.InputError, match="none can be subsampled"):
+        hhjax.observe("cases", SIR, TINY, subsample_size=2)
+
+
+@pytest.mark.filterwarnings("ignore::hhjax.FitWarning")
+def test_plain_loo_on_a_joint_site_agrees_with_compare():
+    data = hhjax.simulate(SIR, 3, seed=2, households=30, min_households=30)
+
+    def joint(data):
+        rates = numpyro.sample("rates", dist.LogNormal(jnp.log(0.4), 0.5).expand([3]).to_event())
+        hhjax.observe("cases", hhjax.SIR(*rates), data, method="bpa", joint=True)
+
+    result = hhjax.fit(data, model=joint, draws=100)
+    draws = {"rates": result.posterior["rates"].values}
+    terms = numpyro.infer.log_likelihood(joint, draws, data, batch_ndims=2)
+    assert list(terms) == ["cases"]
+    np.testing.assert_allclose(terms["cases"], result.log_likelihood["cases"], atol=1e-9)
+    loo = arviz.loo(result)
+    elpd = hhjax.compare({"a": result, "b": result})["elpd"].iloc[0]
+    assert (loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo) == pytest.approx(elpd)

@@ -5,6 +5,7 @@ import inspect
 import os
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,7 @@ LAYERS = [
     {"_report", "plots"},
     {"_cli", "__main__"},
 ]
+FAMILIES = {"_markov", "_profile", "_final_size"}
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 # The lowest layer that may import each library.
 LIBRARIES = {
@@ -61,8 +63,27 @@ def test_imports_point_down():
                 there = LIBRARIES.get(library, "_errors")
             assert LEVEL[there] <= LEVEL[here], f"{path} imports {name}"
             assert not library.startswith("arviz") or path.name == "arviz_io.py", path
-            if here == "_simulation" and there in ("_models", "_likelihood") and library == "hhjax":
-                assert inside[1] == "parameters", f"the simulator is not independent of {name}"
+            if "simulat" in path.relative_to(ROOT).as_posix() and library == "hhjax":
+                shared = {"likelihood", "chain", "households", "thresholds", "pack", "kinds"}
+                assert not shared & set(inside), f"the simulator is not independent of {name}"
+            if here in FAMILIES and there in FAMILIES:
+                assert here == there, f"{path} imports another family"
+            if here in ("_fitting", "_analysis", "_report") and library == "hhjax":
+                assert there not in FAMILIES, f"{path} knows a family"
+
+
+def test_no_imports_form_a_circle():
+    """Not even inside functions. The registry loads families by name, and they never load it."""
+    files = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+        for path in (ROOT / "hhjax").rglob("*.py")
+        if path.name != "__init__.py"
+    }
+    graph = {
+        module: {n if n in files else n.rpartition(".")[0] for n in imports(path)} & files.keys()
+        for module, path in files.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(files)
 
 
 def public_names():

@@ -6,17 +6,21 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from hhjax._data.linelist import LineList
 from hhjax._errors import FitWarning, InputError
+from hhjax._families import family_named
 from hhjax._results.arviz_io import Result, leave_one_out
-from hhjax._results.result import record_of
+from hhjax._results.result import Record, record_of
 from hhjax._sampling.importance import MAX_PARETO_K
 
 
-def _scored(data: LineList) -> list:
+def _scored(record: Record) -> list:
     """What a likelihood is the probability of. Covariates are given, so they may differ."""
+    data, labels = record.data, record.groups["log_likelihood"]["observation"].values
     arrays = data.household, data.size, data.last_day, data.case_household, data.case_day
-    return [*arrays, data.undated, data.unknown, data.design, data.late_start]
+    found = [*arrays, data.undated, data.unknown, data.design, data.late_start, labels]
+    if not len(data.size):  # with no dates, those arrays say nothing
+        found += [data.people.household, data.people.infection]
+    return found
 
 
 def compare(fits: Mapping[str, Result]) -> pd.DataFrame:
@@ -33,13 +37,19 @@ def compare(fits: Mapping[str, Result]) -> pd.DataFrame:
         raise InputError("Give two or more fits by name, as in {'SIR': first, 'SEIR': second}.")
     records = {name: record_of(result) for name, result in fits.items()}
     first = next(iter(records))
+    model = records[first].settings["model"]
     for name, record in records.items():
         if "log_likelihood" not in record.groups:
             raise InputError(f"{name} was too large to keep its pointwise terms. Use fewer draws.")
-        if not all(map(np.array_equal, _scored(record.data), _scored(records[first].data))):
+        if family_named(record.settings["model"]) is not family_named(model):
+            raise InputError(
+                f"{first} is a {model} model and {name} a {record.settings['model']} model. They "
+                "give the chances of different things, so their scores cannot be compared."
+            )
+        if not all(map(np.array_equal, _scored(record), _scored(records[first]))):
             raise InputError(
                 f"{first} and {name} were fitted to different data, so their scores cannot be "
-                "compared. Read the same file with the same options for both."
+                "compared. Read the same file with the same options, and mask, for both."
             )
         if record.settings["method"] == "exact" and record.settings["census"]:
             warnings.warn(

@@ -2,37 +2,38 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hhjax._core.model import BaseModel
 from hhjax._errors import FitWarning, InputError
+from hhjax._families import assuming, family_of
 from hhjax._fitting.batch import fit_many
-from hhjax._markov.models import Model
-from hhjax._markov.simulation.simulate import simulate
 from hhjax._results.result import record_of
 from hhjax._results.summary import levels, scalars
+from hhjax._simulate import simulate
 
 
 def plan_study(
-    model: Model,
+    model: BaseModel,
     sizes: int | Mapping[int, float] = 3,
     *,
     households: int | Sequence[int] = (50, 100, 200, 400),
     outbreaks: int = 20,
-    design: Literal["complete", "sampled"] = "complete",
+    design: str | None = None,
     follow_up_days: int | None = None,
     prior: Mapping[str, Any] | None = None,
     interval: float = 0.95,
     seed: int = 0,
     progress: bool = True,
+    covariates: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """The widths of interval to expect against study size, from fits to simulated studies.
 
     Args:
-        model: the supposed truth. Its imports, community and detection are estimated, and so is
-            a size exponent other than 1.
+        model: the supposed truth. Each optional parameter that it sets is estimated.
         sizes: as for `simulate`.
         households: the study sizes to try. Complete outbreaks that die out first are redrawn.
         outbreaks: simulated studies of each size.
@@ -42,36 +43,38 @@ def plan_study(
         interval: the probability in the intervals whose widths are measured.
         seed: the same seed gives the same table.
         progress: show a progress bar.
+        covariates: as for `simulate`.
 
     Returns:
         A row for each study size and quantity: the median `width` over the studies, its 10% and
         90% points `width_low` and `width_high`, and the number of `studies` behind them.
     """
     ends = levels(interval)[1:]
-    if model.change_days or np.size(model.alpha) > 1:
+    assumed, design = assuming(model), design or family_of(model).designs[0]
+    if assumed.get("alpha_changes"):
         raise InputError("A plan needs one alpha. Give the model a single value.")
     if not np.size(households):
         raise InputError("households is empty. Give the study sizes to try, such as (50, 100).")
     studies: dict[tuple[int, int], Any] = {}
     for size in np.ravel(households).tolist():
-        options: dict[str, Any] = {"design": design, "follow_up_days": follow_up_days}
+        options: dict[str, Any] = {
+            "design": design,
+            "follow_up_days": follow_up_days,
+            "covariates": covariates,
+        }
         if design == "complete":
             options["min_households"] = size
         drawn = simulate(model, sizes, seed=seed, households=size, outbreaks=outbreaks, **options)
         studies |= {(size, i): data for i, data in enumerate(drawn)}
         seed += 1
-    estimate = [n for n in ("imports", "community", "detection") if getattr(model, n) is not None]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # summed up below
         fits = fit_many(
             studies,
-            model="seir" if model.latent_stages else "sir",
-            latent_stages=model.latent_stages or None,
-            infectious_stages=model.infectious_stages,
-            estimate=estimate + ["size_exponent"] * bool(model.size_exponent != 1),
             prior=prior,
             draws=250,
             progress=progress,
+            **assumed,
         )
     rows, lost, pressed = [], 0, 0
     for (size, _), result in fits.items():

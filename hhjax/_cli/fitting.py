@@ -51,7 +51,7 @@ def fit(
 
     import jax
 
-    from hhjax._fitting.fit import prepare, run
+    from hhjax._fitting.job import prepare, run
     from hhjax._results.arviz_io import preload
     from hhjax._results.result import record_of
     from hhjax._results.summary import summary
@@ -74,7 +74,8 @@ def fit(
 
 
 def _show(record: Any, table: Any) -> None:
-    from hhjax._report import words
+    from hhjax._display import words
+    from hhjax._report.page import story_of
 
     say()
     paragraph(record.settings["route"])
@@ -92,7 +93,7 @@ def _show(record: Any, table: Any) -> None:
             for row in table.itertuples()
         ),
     )
-    for answer in words.answers(record, table):
+    for answer in story_of(record, table).answers:
         say()
         paragraph(f"{answer.heading}. {answer.text}")
     say()
@@ -133,7 +134,7 @@ def _fit_several(
     """Fit each file into its folder, and return the exit code."""
     from hhjax._fitting.batch import fit_each
     from hhjax._reading.read import read_linelist
-    from hhjax._report.words import answers
+    from hhjax._report.page import story_of
     from hhjax._results.result import record_of
     from hhjax._results.summary import summary
 
@@ -166,7 +167,7 @@ def _fit_several(
         for note in record.data.notes:
             paragraph(f"- {note}", indent="  ")
         paragraph(record.settings["route"])
-        for answer in answers(record, table):
+        for answer in story_of(record, table).answers:
             paragraph(f"{answer.heading}. {answer.text}")
         for finding in record.findings:
             warn(f"{file}: {finding.message}")

@@ -9,8 +9,10 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from hhjax._errors import InputError
+from hhjax._families import MODELS, table_of
 
 T = TypeVar("T")
+_OPTIONAL = {n: None for model in MODELS for n, row in table_of(model).items() if row.optional}
 
 
 def flag(metavar: str, help: str) -> Any:
@@ -100,7 +102,9 @@ def shares(name: str, text: str) -> dict[int, float]:
 
 
 def fitting(
-    model: Annotated[str, flag("sir|seir", "seir adds a latent period.")] = "sir",
+    model: Annotated[
+        str | None, flag("|".join(MODELS), "By default sir, unless the data call for another.")
+    ] = None,
     method: Annotated[
         str | None, flag("bpa|corrected|exact", "By default the quickest that is as good as exact.")
     ] = None,
@@ -109,7 +113,7 @@ def fitting(
     ] = None,
     prior: Priors = None,
     estimate: Annotated[
-        list[str] | None, flag("NAME,...", "Also size_exponent, imports, community or detection.")
+        list[str] | None, flag("NAME,...", f"Also any of {', '.join(_OPTIONAL)}.")
     ] = None,
     latent_stages: Annotated[int | None, flag("N", "Erlang shape of the latent period.")] = None,
     infectious_stages: Annotated[int, flag("N", "Erlang shape of the infectious period.")] = 1,
@@ -127,6 +131,9 @@ def fitting(
     seed: Seed = 0,
     checkpoint: Annotated[
         Path | None, flag("FILE", "A file from which an interrupted exact run resumes.")
+    ] = None,
+    exponential: Annotated[
+        str | None, flag("uniformisation|expm", "How a day of the chain is computed.")
     ] = None,
 ) -> dict[str, Any]:
     """The options of `fit`."""

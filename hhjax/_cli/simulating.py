@@ -9,52 +9,35 @@ import typer
 from hhjax._cli import disk, options, terminal
 from hhjax._cli.options import flag, numbers, pairs, parse
 from hhjax._cli.terminal import paragraph, say
+from hhjax._cli.truth import build, truth
 from hhjax._errors import InputError
 
 Sizes = Annotated[str, flag("SIZES", "A household size, or the population's mix, as 2=0.6,4=0.4.")]
-Design = Annotated[str, flag("complete|sampled", "A whole outbreak, or recruited households.")]
+Design = Annotated[
+    str | None,
+    flag("complete|sampled|cohort", "A whole outbreak, recruited households, or any households."),
+]
+Covariates = Annotated[
+    list[str] | None,
+    flag("NAME=SPREAD", "A level's share, arm=masks=0.5, or values, age=1,2,3. Repeatable."),
+]
 _SHORT = 60  # days within which no day number looks like a code or a typing mistake
-
-
-def _truth(
-    model: Annotated[str | None, flag("sir|seir", "By default seir if --sigma is given.")] = None,
-    alpha: Annotated[
-        str, flag("RATE,...", "Contacts a day outside the household; or one per period, or day.")
-    ] = "0.32",
-    beta: Annotated[float, flag("RATE", "Contacts a day inside the household.")] = 0.4,
-    gamma: Annotated[float, flag("RATE", "One over the mean infectious period.")] = 1 / 3,
-    sigma: Annotated[float | None, flag("RATE", "One over the mean latent period.")] = None,
-    latent_stages: Annotated[int | None, flag("N", "Erlang shape of the latent period.")] = None,
-    infectious_stages: Annotated[int, flag("N", "Erlang shape of the infectious period.")] = 1,
-    size_exponent: Annotated[float, flag("X", "A housemate gets beta / (size - 1)^X.")] = 1.0,
-    imports: Annotated[float | None, flag("RATE", "Imported households a day (complete).")] = None,
-    community: Annotated[float | None, flag("RATE", "Daily hazard from outside (sampled).")] = None,
-    detection: Annotated[float | None, flag("P", "Chance of showing an onset (sampled).")] = None,
-) -> dict[str, Any]:
-    """The arguments of `SIR` or `SEIR`."""
-    given = {name: value for name, value in dict(locals()).items() if value is not None}
-    if given.pop("model", None) not in (None, "sir", "seir"):
-        raise InputError(f"--model is {model!r}; choose sir or seir.")
-    if sigma is None and (model == "seir" or latent_stages is not None):
-        raise InputError("A latent period needs --sigma, one over its mean in days.")
-    if sigma is not None and model == "sir":
-        raise InputError("--model sir has no latent period. Leave out --sigma, or choose seir.")
-    alphas = numbers("--alpha", alpha, float)
-    return given | {"alpha": alphas if len(alphas) > 1 else alphas[0]}
-
-
-def _model(**given: Any) -> Any:
-    from hhjax._markov.models import SEIR, SIR
-
-    return (SEIR if "sigma" in given else SIR)(**given)
 
 
 def _sizes(text: str) -> int | dict[int, float]:
     return options.shares("--sizes", text) if "=" in text else parse("--sizes", text, int)
 
 
+def _spreads(texts: list[str] | None) -> dict[str, Any] | None:
+    name = "--covariates"
+    return {
+        key: parse(name, text, float) if "=" in key else numbers(name, text, float)
+        for key, text in pairs(name, texts, "arm=masks=0.5").items()
+    } or None
+
+
 def _study(
-    design: Design = "complete",
+    design: Design = None,
     days: Annotated[int | None, flag("N", "Stop after this day (complete).")] = None,
     households: Annotated[int | None, flag("N", "Households to stop at, or to recruit.")] = None,
     population_households: Annotated[
@@ -63,10 +46,7 @@ def _study(
     min_households: Annotated[
         int | None, flag("N", "Redraw outbreaks that infect fewer households (complete).")
     ] = None,
-    covariates: Annotated[
-        list[str] | None,
-        flag("NAME=SPREAD", "A level's share, arm=masks=0.5, or values, age=1,2,3. Repeatable."),
-    ] = None,
+    covariates: Covariates = None,
     missed_days: Annotated[int, flag("DAYS", "Days before surveillance begins (complete).")] = 0,
     late_start: Annotated[int, flag("DAYS", "First days for a fit to take as given.")] = 0,
     follow_up_days: Annotated[
@@ -78,28 +58,18 @@ def _study(
     seed: options.Seed = 0,
 ) -> dict[str, Any]:
     """The options of `simulate`."""
-    given, name = dict(locals()), "--covariates"
-    given["covariates"] = {
-        key: parse(name, text, float) if "=" in key else numbers(name, text, float)
-        for key, text in pairs(name, covariates, "arm=masks=0.5").items()
-    } or None
+    given = dict(locals()) | {"covariates": _spreads(covariates)}
     if follow_up_days is not None:
         given["follow_up_days"] = numbers("--follow-up-days", follow_up_days, int)
     return given
 
 
-@options.with_flags(truth=_truth, study=_study)
+@options.with_flags(truth=truth, study=_study)
 def simulate(
     out: Annotated[Path, flag("FILE", "The CSV file to write.")],
     truth: dict[str, Any],
     study: dict[str, Any],
     sizes: Sizes = "3",
-    change_days: Annotated[
-        str | None, flag("DAY,...", "The days from which --alpha takes its next value.")
-    ] = None,
-    rate_ratios: Annotated[
-        list[str] | None, flag("NAME=RATIO", "A factor on beta, as arm=masks=0.5. Repeatable.")
-    ] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Simulate an outbreak or a household study, and write its line list."""
@@ -107,12 +77,7 @@ def simulate(
 
     if study["outbreaks"] is None:
         disk.refuse_existing([out], overwrite)
-    ratios = pairs("--rate-ratios", rate_ratios, "arm=masks=0.5")
-    model = _model(
-        change_days=numbers("--change-days", change_days, int) if change_days else (),
-        rate_ratios={name: parse("--rate-ratios", text, float) for name, text in ratios.items()},
-        **truth,
-    )
+    model = build(**truth)
     drawn = hhjax.simulate(model, _sizes(sizes), **study)
     if isinstance(drawn, list):
         digits = len(str(len(drawn)))
@@ -149,25 +114,25 @@ def _reading_flags(drawn: list[Any]) -> list[str]:
 
 def _model_flags(model: Any) -> list[str]:
     """The flags that make `fit` assume the model that was simulated."""
-    estimate = [name for name in ("imports", "community", "detection") if getattr(model, name)]
-    values = {
-        "--model": "seir" if model.latent_stages else None,
-        "--latent-stages": model.latent_stages > 1 and model.latent_stages,
-        "--infectious-stages": model.infectious_stages > 1 and model.infectious_stages,
-        "--alpha-changes": ",".join(map(str, model.change_days)),
-        "--estimate": ",".join(estimate + ["size_exponent"] * (model.size_exponent != 1)),
-    }
-    return [text for name, value in values.items() if value for text in (name, str(value))]
+    from hhjax._families import assuming
+
+    flags = []
+    for name, value in assuming(model).items():
+        if value not in (None, [], 1, "sir"):
+            text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+            flags += ["--" + name.replace("_", "-"), text]
+    return flags
 
 
-@options.with_flags(truth=_truth)
+@options.with_flags(truth=truth)
 def plan(
     truth: dict[str, Any],
     households: Annotated[str, flag("N,...", "The study sizes to try.")] = "50,100,200,400",
     sizes: Sizes = "3",
     outbreaks: Annotated[int, flag("N", "Simulated studies of each size.")] = 20,
-    design: Design = "complete",
+    design: Design = None,
     follow_up_days: Annotated[int | None, flag("DAYS", "Days of follow-up (sampled).")] = None,
+    covariates: Covariates = None,
     prior: options.Priors = None,
     interval: options.Interval = 0.95,
     seed: options.Seed = 0,
@@ -180,14 +145,15 @@ def plan(
     disk.use_cache(not no_cache)
 
     from hhjax._analysis.plan import plan_study
-    from hhjax._report.words import number, percent
+    from hhjax._display.words import number, percent
 
     table = plan_study(
-        _model(**truth),
+        build(**truth),
         _sizes(sizes),
         households=numbers("--households", households, int),
         outbreaks=outbreaks,
-        design=design,  # type: ignore[arg-type]
+        design=design,
+        covariates=_spreads(covariates),
         follow_up_days=follow_up_days,
         prior=options.priors(prior),
         interval=interval,

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from functools import cache
+from functools import cache, lru_cache
 from threading import Lock
 from typing import Any
 
@@ -58,7 +58,8 @@ def in_threads(function: Callable, items: Iterable) -> list:
         pool.shutdown(cancel_futures=True)
 
 
-@cache
+# Bounded, since a user's model is a new function in every fit.
+@lru_cache(maxsize=64)
 def _program(function: Callable, static: tuple, mesh: Mesh) -> Callable:
     def block(rows: Any, shared: Any) -> Any:
         def one(row: Any) -> Any:

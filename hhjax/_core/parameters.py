@@ -8,6 +8,8 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
+
 from hhjax._errors import InputError
 
 DESIGNS = ("complete", "sampled", "cohort")
@@ -55,17 +57,32 @@ class Parameter:
     instead_of: str | None = None  # the parameter that this is another scale for
     designs: tuple[str, ...] = DESIGNS
     exact: bool = False  # whether the exact method takes it
+    # How a model holds it: "number", "numbers" (an array), or "labels" (a dict); "" if it does not.
+    form: str = "number"
+    example: str | None = None  # what `hhjax simulate` and `hhjax plan` suppose unless told
     field: str | None = None  # the model's attribute, if that has another name
     elsewhere: str = ""  # advice for someone who asks for it where it is not modelled
     assumes: tuple[str, str] = ("", "")  # what the report says without it, and with it
 
+    @property
+    def attribute(self) -> str | None:
+        """The field of a model that holds it, if one does."""
+        return (self.field or self.name) if self.form and not self.instead_of else None
+
+    def is_set(self, model: Any) -> bool:
+        """Whether a model has it, at another value than its class's default."""
+        value = vars(model).get(self.attribute or "")
+        default = getattr(type(model), self.attribute or "", None)
+        return value is not None and (default is None or bool(np.any(value != default)))
+
     def check(self, value: Any, label: str | None = None) -> None:
-        if not bool(_all(self.support.holds(value))):
+        if not np.all(self.support.holds(value)):
             raise InputError(f"{label or self.name} is {value}; it must be {self.support.wanted}.")
 
 
-def _all(value: Any) -> Any:
-    return value.all() if hasattr(value, "all") else value
+def derived(name: str, words: str) -> Parameter:
+    """A quantity that is reported, and never given."""
+    return Parameter(name, words, REAL, form="")
 
 
 def table(*rows: Parameter) -> dict[str, Parameter]:

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -11,20 +11,11 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 
+from hhjax._core.parameters import PAPER_PRIOR, Parameter, Support
 from hhjax._errors import InputError
 
 Term: TypeAlias = dist.Distribution | float
 
-# Each rate may be given on either of two scales, but on one only.
-_ALTERNATIVES = (
-    ("beta", "beta_over_gamma"),
-    ("gamma", "infectious_period"),
-    ("sigma", "latent_period"),
-)
-_OPTIONAL = {
-    "complete": ("size_exponent", "imports"),
-    "sampled": ("size_exponent", "community", "detection"),
-}
 _NUMBER = r"\s*([-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?)\s*"
 
 
@@ -47,102 +38,95 @@ def distribution(spec: tuple[Any, ...]) -> dist.Distribution:
     return getattr(dist, spec[0])(*spec[1:])
 
 
-def _defaults(latent: bool) -> dict[str, Term]:
-    if not latent:
-        return {
-            "alpha": dist.Uniform(0.05, 1.0),
-            "beta_over_gamma": dist.Uniform(0.25, 4.0),
-            "infectious_period": dist.Uniform(0.25, 7.0),
-        }
-    # No hard bounds: the paper's suit influenza, and would cut off measles or COVID-19.
-    return {
-        "alpha": dist.LogNormal(math.log(0.3), 1.0),
-        "beta_over_gamma": dist.LogNormal(math.log(1.2), 1.0),
-        "infectious_period": dist.LogNormal(math.log(4.0), 0.7),
-        "latent_period": dist.LogNormal(math.log(4.0), 0.7),
-    }
-
-
-def _optional_default(name: str) -> Term:
-    return {
-        "size_exponent": dist.Normal(1.0, 0.75),
-        "imports": dist.LogNormal(math.log(0.3), 1.25),
-        "community": dist.LogNormal(math.log(0.002), 1.25),
-        "detection": dist.Uniform(0.0, 1.0),
-        "rate_ratio": dist.LogNormal(0.0, 0.75),
-    }[name]
-
-
 def default_prior() -> Prior:
     """The paper's prior."""
-    return Prior(_defaults(latent=False))
+    return Prior({name: distribution(spec) for name, spec in PAPER_PRIOR.items()})
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """The parameters that one model has on one data set."""
+
+    table: Mapping[str, Parameter]  # the family's
+    design: str
+    without: Collection[str] = ()  # rows that this model lacks, on whatever scale
+    # For a row with several values, each one's label. With none, the row is left out.
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    defaults: Mapping[str, Any] = field(default_factory=dict)  # specs or fixed values, by row
+    needed: Collection[str] = ()  # optional rows that these data call for
+
+    @property
+    def rows(self) -> dict[str, Parameter]:
+        return {
+            name: row
+            for name, row in self.table.items()
+            if row.form
+            and self.design in row.designs
+            and (row.instead_of or name) not in self.without
+            and self.members(name)
+        }
+
+    def members(self, name: str) -> list[str]:
+        """The terms of a row: its name, or as in "rate_ratio[arm=3]" one for each label."""
+        if name in self.labels or self.table[name].form == "labels":
+            return [f"{name}[{label}]" for label in self.labels.get(name, ())]
+        return [name]
+
+
+def row_name(term: str) -> str:
+    return term.partition("[")[0]
 
 
 def make_prior(
-    given: Mapping[str, Any] | None,
-    *,
-    design: str,
-    latent: bool,
-    estimate: Iterable[str] = (),
-    periods: int = 1,
-    covariates: Sequence[str] = (),
+    given: Mapping[str, Any] | None, unknowns: Unknowns, estimate: Iterable[str] = ()
 ) -> Prior:
     """The defaults for a model, overridden by what the user gave."""
-    given = dict(given or {})
-    terms = _defaults(latent)
-    optional = _OPTIONAL[design]
+    given, rows, estimate = dict(given or {}), unknowns.rows, list(estimate)
+    optional = [name for name, row in rows.items() if row.optional]
     for name in estimate:
-        if name not in optional:
+        # Asking for what is estimated anyway is no mistake.
+        if name not in rows or not (rows[name].optional or rows[name].prior):
             raise InputError(
-                f"Cannot estimate {name!r} in a {design} design. Choose from {', '.join(optional)}."
-                + _elsewhere(name, design)
+                f"Cannot estimate {name!r} in a {unknowns.design} design. Choose from "
+                f"{', '.join(optional)}.{_elsewhere(name, unknowns)}"
             )
-        terms[name] = _optional_default(name)
-
-    alpha = terms.pop("alpha")
-    groups = {"rate_ratio": [f"rate_ratio[{name}]" for name in covariates]}
-    terms |= dict.fromkeys(groups["rate_ratio"], _optional_default("rate_ratio"))
-    if design == "complete":
-        groups["alpha"] = [f"alpha[{p + 1}]" for p in range(periods)] if periods > 1 else ["alpha"]
-        terms = dict.fromkeys(groups["alpha"], alpha) | terms
-
-    known = {*terms, *optional, *(name for name, members in groups.items() if members)}
-    for pair in _ALTERNATIVES:
-        if all(name in given for name in pair):
-            raise InputError(f"The prior has both {pair[0]} and {pair[1]}. Give one of them.")
-        if pair[1] in terms:
-            known.add(pair[0])
-            if pair[0] in given:
-                del terms[pair[1]]
-    # A whole group first, so that a prior on one of its members wins.
-    for name in sorted(given, key=lambda name: name not in groups):
+    known = {*rows, *(member for name in rows for member in unknowns.members(name))}
+    for name in given:
         if name not in known:
             raise InputError(
                 f"The prior names {name!r}, which this model does not have. "
-                f"It has {', '.join(sorted(known))}.{_elsewhere(name, design)}"
+                f"It has {', '.join(sorted(known))}.{_elsewhere(name, unknowns)}"
             )
-        terms |= dict.fromkeys(groups.get(name, [name]), _term(name, given[name]))
+    wanted = {*estimate, *unknowns.needed, *map(row_name, given)}
+    terms: dict[str, Term] = {}
+    for name, row in rows.items():
+        if row.instead_of in given and name in given:
+            raise InputError(f"The prior has both {row.instead_of} and {name}. Give one of them.")
+        default = unknowns.defaults.get(name, row.prior)
+        replaced = row.instead_of in given or any(
+            rows[n].instead_of == name for n in given if n in rows
+        )
+        if name not in wanted and (row.optional or default is None or replaced):
+            continue
+        for member in unknowns.members(name):
+            # A prior on a member wins over one on its whole group.
+            if (key := member if member in given else name) in given:
+                terms[member] = _term(row, key, given[key])
+            else:
+                terms[member] = distribution(default) if isinstance(default, tuple) else default
     prior = Prior(terms)
     if not prior.free:
         raise InputError("The prior fixes every parameter. Give at least one a range.")
     return prior
 
 
-def _elsewhere(name: str, design: str) -> str:
-    if name in ("sigma", "latent_period"):
-        return " For a latent period choose model='seir' (--model seir)."
-    if design == "complete" and name in _OPTIONAL["sampled"]:
-        return (
-            f" {name} is modelled only within households: read the data with design='sampled' "
-            "(--design sampled), which gives no alpha, R* or r."
-        )
-    if design == "sampled" and name in ("alpha", "imports"):
-        return " Recruited households say nothing about transmission between households."
-    return ""
+def _elsewhere(name: str, unknowns: Unknowns) -> str:
+    row = unknowns.table.get(row_name(name))
+    return f" {row.elsewhere}" if row and row.elsewhere and row.name not in unknowns.rows else ""
 
 
-def _term(name: str, given: Any) -> Term:
-    term = _parse(name, given) if isinstance(given, str) else given
+def _term(row: Parameter, name: str, given: Any) -> Term:
+    term = _parse(row.support, name, given) if isinstance(given, str) else given
     if isinstance(term, tuple | list) and len(term) == 2:
         try:
             low, high = map(float, term)
@@ -162,10 +146,9 @@ def _term(name: str, given: Any) -> Term:
             f"The prior for {name} is {given!r}. Give a number, a (low, high) range, or a "
             "continuous numpyro distribution of one number."
         )
-    least = -math.inf if name == "size_exponent" else 0.0
-    most = 1.0 if name == "detection" else math.inf
-    may_be_zero = name in ("size_exponent", "imports", "community")
-    if not least <= low <= high <= most or low == math.inf or (high == 0 and not may_be_zero):
+    least, most = row.support.low, row.support.high
+    empty = high == least and not row.support.reaches_low
+    if not least <= low <= high <= most or low == math.inf or empty:
         raise InputError(
             f"The prior for {name} reaches from {low:g} to {high:g}, but {name} lies between "
             f"{least:g} and {most:g}. Give a range inside that, or truncate the distribution."
@@ -173,19 +156,19 @@ def _term(name: str, given: Any) -> Term:
     return term
 
 
-def _parse(name: str, text: str) -> Any:
+def _parse(support: Support, name: str, text: str) -> Any:
     if match := re.fullmatch(_NUMBER, text):
         return float(match[1])
     if match := re.fullmatch(rf"{_NUMBER}\.\.{_NUMBER}", text):
         return match.groups()
     if match := re.fullmatch(rf"{_NUMBER}(?:\+-|±){_NUMBER}", text):
         mean, sd = map(float, match.groups())
-        if sd > 0 and name == "size_exponent":
+        if sd > 0 and support.low == -math.inf:
             return dist.Normal(mean, sd)
-        if name == "detection" and 0 < sd**2 < mean * (1 - mean):
+        if support.high == 1 and 0 < sd**2 < mean * (1 - mean):
             weight = mean * (1 - mean) / sd**2 - 1
             return dist.Beta(mean * weight, (1 - mean) * weight)
-        if name != "detection" and sd > 0 and mean > 0:
+        if support.high == math.inf and sd > 0 and mean > 0:
             return dist.Gamma((mean / sd) ** 2, mean / sd**2)
         raise InputError(f"No prior for {name} has mean {mean:g} and sd {sd:g}. Check them both.")
     raise InputError(
@@ -204,13 +187,13 @@ def bounds(term: dist.Distribution) -> tuple[float, float]:
 
 
 def _describe(term: Term) -> str:
-    return _spell(term) if isinstance(term, dist.Distribution) else f"fixed at {term:g}"
+    return spell(term) if isinstance(term, dist.Distribution) else f"fixed at {term:g}"
 
 
-def _spell(thing: Any) -> str:
+def spell(thing: Any) -> str:
     """A distribution in full, down to those that it wraps: resuming a batch relies on it."""
     if isinstance(thing, list | tuple):
-        return f"[{', '.join(map(_spell, thing))}]"
+        return f"[{', '.join(map(spell, thing))}]"
     if isinstance(thing, int | float | np.number | np.ndarray | jax.Array):
         return " ".join(f"{number:.7g}" for number in np.ravel(thing))
     fields = vars(thing) if hasattr(thing, "__dict__") else {}
@@ -218,5 +201,5 @@ def _spell(thing: Any) -> str:
     wraps = "Truncated" in type(thing).__name__
     if wraps or not names or not set(names) <= set(fields):
         names = sorted(name for name in fields if name[0] != "_" and name != "domain")
-    inside = ", ".join(f"{name}={_spell(fields[name])}" for name in names)
+    inside = ", ".join(f"{name}={spell(fields[name])}" for name in names)
     return f"{type(thing).__name__}({inside})"

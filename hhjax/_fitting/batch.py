@@ -5,6 +5,7 @@ import warnings
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -13,13 +14,19 @@ import jax
 
 from hhjax._core.compute import cores
 from hhjax._data.linelist import LineList
+from hhjax._data.serial import view_json
 from hhjax._errors import FitWarning, InputError
-from hhjax._fitting.fit import Job, prepare, run, with_defaults
+from hhjax._fitting.job import Job, prepare, run
+from hhjax._fitting.options import with_defaults
+from hhjax._fitting.together import Together, stackable
+from hhjax._likelihoods import widest
 from hhjax._reading.read import read_linelist
 from hhjax._results.arviz_io import Result, preload
-from hhjax._results.result import record_of
+from hhjax._results.result import Record, record_of
 from hhjax._results.store import load, save
 from hhjax._sampling.progress import progress_bar
+
+_STACKED = 16  # data sets in one program
 
 
 def fit_many(
@@ -91,29 +98,47 @@ def _earlier(job: Job, path: Path | None) -> Result | None:
     if path is None or not path.exists():
         return None
     result = load(path)
-    if record_of(result).settings["fingerprint"] != job.settings["fingerprint"]:
+    if not _same_fit(record_of(result), job):
         raise InputError(
             f"{path} holds a fit of other data or settings. Choose another folder, or remove it."
         )
     return result
 
 
-def _family(job: Job) -> tuple:
-    """Data sets of one family are near enough in size to be padded alike."""
-    sizes = job.problem.likelihood.index.sizes
-    cells = sizes["steps 0"] * sizes["lanes 0"]
-    exactly = (sizes.get(name) for name in ("days", "terms", "contour"))
-    return frozenset(sizes), *exactly, max(cells, 512).bit_length() // 2
+def _same_fit(record: Record, job: Job) -> bool:
+    if record.groups["posterior"].attrs["hhjax_format"] > 1:
+        return bool(record.settings["fingerprint"] == job.settings["fingerprint"])
+    # Format 1's fingerprint took in the version and the reader's notes, so go by the content.
+    then, now = record.settings, job.settings | job.route._asdict()
+    if "set aside" in then["route"]:
+        then = then | {"sampler": "importance"}
+    now["census"] = job.settings["census"]
+    views = (view_json(replace(d, notes=())) for d in (record.data, job.problem.likelihood.data))
+    return (
+        len(set(views)) == 1
+        and record.prior == job.problem.describe_prior()
+        and all(then[name] == now.get(name) for name in then.keys() - {"fingerprint", "route"})
+    )
+
+
+def _kind(job: Job) -> tuple:
+    """Data sets of one kind are near enough in size to be padded alike."""
+    likelihood = job.problem.likelihood
+    return frozenset(likelihood.sizes), likelihood.family.size_class(likelihood)
 
 
 def shared_shapes(jobs: Mapping[Any, Job]) -> dict[Any, dict[str, int]]:
-    """For each job, the sizes to pad to so that its whole family compiles once."""
-    families: dict[tuple, dict[str, int]] = defaultdict(dict)
+    """For each job, the sizes to pad to so that all of its kind compile once."""
+    kinds = defaultdict(list)
     for job in jobs.values():
-        floors = families[_family(job)]
-        for name, size in job.problem.likelihood.index.sizes.items():
-            floors[name] = max(size, floors.get(name, 0))
-    return {key: families[_family(job)] for key, job in jobs.items()}
+        kinds[_kind(job)].append(job.problem.likelihood.sizes)
+    floors = {kind: widest(sizes) for kind, sizes in kinds.items()}
+    return {key: floors[_kind(job)] for key, job in jobs.items()}
+
+
+def stacks_data() -> bool:
+    """An accelerator needs many rows at once. On a CPU a program for each data set is faster."""
+    return jax.default_backend() != "cpu"
 
 
 def fit_each(
@@ -139,25 +164,47 @@ def fit_each(
             jobs[key] = job
         else:
             yield Outcome(key, earlier, resumed=True)
-    floors = shared_shapes(jobs)
     preload()
-
-    def work(key: Any) -> Outcome:
-        try:
-            with jax.enable_x64(True):
-                return Outcome(
-                    key, run(prepare(jobs[key].problem.likelihood.data, options, floors[key]))
-                )
-        except Exception as error:
-            return Outcome(key, error)
-
-    # While one fit is in NumPy or ArviZ, another keeps the cores busy.
-    workers = min(cores(), 4)
+    floors, keys = shared_shapes(jobs), list(jobs)
+    # While one fit is in NumPy or ArviZ, others keep the device busy.
+    workers = _STACKED if stacks_data() else min(cores(), 4)
     running: deque[Future[Outcome]] = deque()
     with ThreadPoolExecutor(workers) as pool:
-        for key in jobs:
-            running.append(pool.submit(work, key))
-            if len(running) > workers:
-                yield running.popleft().result()
+        for start in range(0, len(keys), workers):
+            with jax.enable_x64(True):
+                some = {
+                    key: _padded(jobs.pop(key), floors[key])
+                    for key in keys[start : start + workers]
+                }
+                if stacks_data():
+                    _stack(some.values())
+            for key, job in some.items():
+                running.append(pool.submit(_work, key, job))
+                if len(running) > workers:
+                    yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+def _padded(job: Job, floors: Mapping[str, int]) -> Job:
+    likelihood = job.problem.likelihood
+    if likelihood.sizes != floors:
+        likelihood = replace(likelihood, floors=floors)
+    return job._replace(problem=replace(job.problem, likelihood=likelihood))
+
+
+def _stack(jobs: Iterable[Job]) -> None:
+    groups = defaultdict(list)
+    for job in jobs:
+        groups[stackable(job.problem.likelihood)].append(job.problem.likelihood)
+    for group in groups.values():
+        # Filled to one length, so that every group of a kind has the same program.
+        Together(group + group[-1:] * (_STACKED - len(group)))
+
+
+def _work(key: Any, job: Job) -> Outcome:
+    try:
+        with jax.enable_x64(True):
+            return Outcome(key, run(job))
+    except Exception as error:
+        return Outcome(key, error)

@@ -1,28 +1,40 @@
 """What a reader should be told before trusting a fit, in plain words."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from hhjax._core.priors import bounds
-from hhjax._data.linelist import LineList
-from hhjax._fitting.problem import Draws, Problem
-from hhjax._markov.route import SERIOUS_ERROR, Route, branching_error
+from hhjax._core.family import Check, Likelihood
+from hhjax._core.priors import bounds, row_name
+from hhjax._fitting.problem import Problem
+from hhjax._fitting.program import Point
 from hhjax._results.arviz_io import ess_and_r_hat
+from hhjax._results.result import Finding
+from hhjax._sampling.draws import Draws
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_REPLICATES = 200
 
 
-class Finding(NamedTuple):
-    message: str
-    failed: bool = False  # the draws themselves cannot be trusted
+def free_values(problem: Problem, at: Point) -> dict[str, np.ndarray]:
+    """The draws of each number that was sampled, by a label such as "z[3]"."""
+    found = {}
+    for name, _ in problem.program.sites:
+        values = at.values[name]
+        for place in np.ndindex(values.shape[1:]):
+            label = f"{name}[{', '.join(map(str, place))}]" if place else name
+            found[label] = values[(slice(None), *place)]
+    # A constrained site may hold constants, such as the diagonal of a correlation matrix.
+    return {n: x for n, x in found.items() if n in at.values or np.ptp(x) > 1e-12} or found
 
 
-def convergence(problem: Problem, draws: Draws) -> tuple[dict[str, Any], list[Finding]]:
-    names = list(problem.prior.free)
-    ess, r_hat = np.array([ess_and_r_hat(draws.values[..., i]) for i in range(len(names))]).T
+def convergence(
+    sites: Mapping[str, np.ndarray], draws: Draws
+) -> tuple[dict[str, Any], list[Finding]]:
+    names, chains = list(sites), len(draws.points)
+    ess, r_hat = np.array([ess_and_r_hat(x.reshape(chains, -1)) for x in sites.values()]).T
     # A chain that never moved has neither.
     ess, r_hat = np.nan_to_num(ess, nan=0), np.nan_to_num(r_hat, nan=np.inf)
     weighted = "importance_ess" in draws.stats
@@ -52,9 +64,10 @@ def convergence(problem: Problem, draws: Draws) -> tuple[dict[str, Any], list[Fi
     return numbers, [Finding(message, failed=True) for message in findings]
 
 
-def prior_findings(problem: Problem, draws: Draws) -> Iterator[Finding]:
-    for i, (name, term) in enumerate(problem.prior.free.items()):
-        values, prior = draws.values[..., i].ravel(), np.sort(problem.prior_draws[0][:, i])
+def prior_findings(problem: Problem, after: Point, before: Point) -> Iterator[Finding]:
+    """For sites of one number: the members of a hierarchy are meant to lean on their prior."""
+    for name in (name for name, shape in problem.program.sites if not shape):
+        values, prior = after.values[name], np.sort(before.values[name])
         # Under the prior alone these ranks would be uniform, with a standard deviation of 0.289.
         ranks = np.searchsorted(prior, values) / len(prior)
         if ranks.std() > 0.24 and abs(ranks.mean() - 0.5) < 0.12:
@@ -63,8 +76,11 @@ def prior_findings(problem: Problem, draws: Draws) -> Iterator[Finding]:
                 "Check that the prior is what you believe."
             )
             continue
-        natural = {"detection": (0, 1), "size_exponent": ()}.get(name, (0,))
-        for side, bound in zip(("lower", "upper"), bounds(term), strict=True):
+        if problem.prior is None:  # only its author knows which bounds of a model are natural
+            continue
+        support = problem.likelihood.family.table[row_name(name)].support
+        natural = support.low, support.high
+        for side, bound in zip(("lower", "upper"), bounds(problem.prior.free[name]), strict=True):
             # True once the density at the bound is about a third of a bell curve's peak.
             pressed = np.mean(np.abs(values - bound) < 0.2 * values.std()) > 0.025
             if pressed and bound not in natural:
@@ -75,49 +91,39 @@ def prior_findings(problem: Problem, draws: Draws) -> Iterator[Finding]:
                 )
 
 
-def influence_findings(problem: Problem, draws: Draws, terms: np.ndarray) -> Iterator[Finding]:
-    """Households that sway an estimate by themselves. `terms` is [draws, histories and days].
+def influence_findings(
+    likelihood: Likelihood, sites: Mapping[str, np.ndarray], terms: np.ndarray
+) -> Iterator[Finding]:
+    """Households that sway an estimate by themselves. `terms` is [draws, distinct terms].
 
     The covariance of a parameter with a household's log-likelihood is, to first order, how far the
     posterior mean would move were the household left out.
     """
-    data, names = problem.likelihood.data, list(problem.prior.free)
-    values = draws.values.reshape(len(terms), -1)
+    names = [name for name in sites if not name.endswith("]") or name in likelihood.estimated]
+    if not names:
+        return
+    values = np.stack([sites[name] for name in names], axis=1)
     standard = (values - values.mean(0)) / np.maximum(values.std(0), 1e-300)
-    shift = np.abs(terms.T @ standard)[problem.likelihood.observations[: len(data.size)]]
-    shift /= len(terms)
+    with np.errstate(invalid="ignore"):  # a household that is left out may be impossible
+        shift = np.abs(terms.T @ standard)[likelihood.packing.households] / len(terms)
+    shift[~likelihood.kept] = 0
     for household in np.argsort(-shift.max(1))[:3]:
         if shift[household].max() > 1:
             yield Finding(
-                f"Household {data.household[household]} alone moves the estimate of "
+                f"Household {likelihood.packing.labels[household]} alone moves the estimate of "
                 f"{names[shift[household].argmax()]} by about {shift[household].max():.1f} "
-                "standard deviations. Check its dates. A late case there may have been infected "
-                "outside, which a complete design allows only with a known population and the "
-                "exact method, and a sampled one with --estimate community."
+                f"standard deviations. {likelihood.family.swaying_advice}"
             )
 
 
-def model_findings(
-    data: LineList, route: Route, households: int, checks: Mapping[str, tuple]
-) -> Iterator[Finding]:
-    """`checks` holds, by name, an observed array and its replicates."""
-    if households and route.method != "exact" and branching_error(data, households) > SERIOUS_ERROR:
-        yield Finding(
-            f"{len(data.size) / households:.1%} of the population's households are infected. This "
-            "method assumes that they never run out and that none is infected twice, so alpha, "
-            "gamma and r come out too low. Use method='exact' (--method exact; SIR only), or fit "
-            "the early days (--until)."
-        )
-    labels = {
-        "secondary_cases": "secondary cases by household size",
-        "new_households": "new households a day",
-    }
-    for name, (observed, replicated) in checks.items():
-        scale = replicated.var(0) + 0.5
-        misfit = ((np.vstack([observed, replicated]) - replicated.mean(0)) ** 2 / scale).sum(1)
-        if len(replicated) >= 100 and misfit[0] > misfit[1:].max():
+def misfit_findings(checks: Mapping[str, Check]) -> Iterator[Finding]:
+    for check in checks.values():
+        drawn = check.drawn[:: max(len(check.drawn) // _REPLICATES, 1)][:_REPLICATES]
+        scale = drawn.var(0) + 0.5
+        misfit = ((np.vstack([check.observed, drawn]) - drawn.mean(0)) ** 2 / scale).sum(1)
+        if len(drawn) >= 100 and misfit[0] > misfit[1:].max():
             yield Finding(
-                f"The model does not reproduce the {labels[name]}: the data are further from its "
-                f"predictions than all {len(replicated)} data sets drawn from it. The intervals "
+                f"The model does not reproduce the {check.words}: the data are further from its "
+                f"predictions than all {len(drawn)} data sets drawn from it. The intervals "
                 "do not allow for that. See the predictive checks in the report."
             )

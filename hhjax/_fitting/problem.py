@@ -1,237 +1,137 @@
-"""A posterior to be explored: data, a model's shape, a prior and a likelihood."""
+"""A posterior to be explored: a numpyro model, and the likelihood that it observes."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import and_
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from numpyro.distributions import Distribution, biject_to
 
-from hhjax._core.compute import RowWise, tuned_jit
-from hhjax._core.priors import Prior, make_prior
+from hhjax._core.compute import RowWise
+from hhjax._core.family import Evaluation, Family, How, Likelihood, check_mask, evaluate
+from hhjax._core.priors import Prior
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
-from hhjax._markov.likelihood.pack import Index, Packed, pack
-from hhjax._markov.likelihood.parts import Method, Parts, likelihood_parts
-from hhjax._markov.models import SEIR, SIR, Model
-
-# Pointwise log-likelihoods are kept up to this many numbers (160 MB).
-MAX_POINTWISE = 20_000_000
+from hhjax._families import family_named, family_of
+from hhjax._fitting.own_model import OwnModel, read_model
+from hhjax._fitting.program import DefaultModel, Point, Program, at_point, prior_points, unbound
 
 
-def model_shape(
-    kind: str, latent_stages: int | None, infectious_stages: int, change_days: Sequence[int]
-) -> Model:
-    """A model with the right structure, and rates to be replaced."""
-    shared: dict[str, Any] = {"infectious_stages": infectious_stages, "change_days": change_days}
-    alpha = np.ones(len(change_days) + 1) if change_days else 1.0
-    if kind == "seir":
-        stages = 1 if latent_stages is None else latent_stages
-        return SEIR(alpha, 1.0, 1.0, 1.0, latent_stages=stages, **shared)
-    if kind != "sir":
-        raise InputError(f"model is {kind!r}; choose 'sir' or 'seir'.")
-    if latent_stages is not None:
-        raise InputError("latent_stages needs a latent period: choose model='seir' (--model seir).")
-    return SIR(alpha, 1.0, 1.0, **shared)
+class Density(NamedTuple):
+    """The log posterior density of one unbounded point, as a function that JAX can trace."""
 
+    program: Program
+    family: Family
+    how: How
 
-def specify(
-    data: LineList,
-    model: str = "sir",
-    prior: Mapping[str, Any] | None = None,
-    estimate: Iterable[str] = (),
-    latent_stages: int | None = None,
-    infectious_stages: int = 1,
-    alpha_changes: Sequence[Any] = (),
-) -> tuple[Model, Prior]:
-    """The model's shape and its prior, from the arguments of `fit`."""
-    if not isinstance(data, LineList):
-        raise InputError(
-            f"The data are a {type(data).__name__}. Read them with hhjax.read_linelist first."
-        )
-    if np.ndim(alpha_changes) == 0:
-        alpha_changes = [] if alpha_changes is None else [alpha_changes]
-    if len(alpha_changes) and data.design == "sampled":
-        raise InputError("A sampled design has no alpha to change. Leave out alpha_changes.")
-    days = sorted(data.day_number(when) for when in alpha_changes)
-    if days and (days[0] == 1 or len(set(days)) < len(days)):
-        raise InputError("alpha_changes must be different days, all after the first onset.")
-    shape = model_shape(model, latent_stages, infectious_stages, days)
-    estimate = [estimate] if isinstance(estimate, str) else list(estimate or ())
-    if data.undated.any():
-        estimate.append("detection")
-    terms = make_prior(
-        prior,
-        design=data.design,
-        latent=model == "seir",
-        estimate=estimate,
-        periods=len(days) + 1,
-        covariates=list(data.covariates),
-    )
-    if data.undated.any() and terms.terms["detection"] == 1:
-        raise InputError(
-            "detection is fixed at 1, but some infections showed no onset. Let it be estimated, "
-            "or read the data with undated='ignore' (--undated ignore)."
-        )
-    return shape, terms
-
-
-def to_model(shape: Model, values: Mapping[str, Any], xp: Any = jnp) -> Model:
-    """The model at the values of a prior's terms, all of one shape."""
-    gamma = values["gamma"] if "gamma" in values else 1 / values["infectious_period"]
-    alphas = [values[f"alpha[{p + 1}]"] for p in range(len(values)) if f"alpha[{p + 1}]" in values]
-    fields = {
-        "alpha": xp.stack(alphas, axis=-1) if alphas else values.get("alpha"),
-        "beta": values["beta"] if "beta" in values else values["beta_over_gamma"] * gamma,
-        "gamma": gamma,
-        "size_exponent": values.get("size_exponent", xp.ones_like(gamma)),
-        "rate_ratios": {
-            name.removeprefix("rate_ratio[")[:-1]: value
-            for name, value in values.items()
-            if name.startswith("rate_ratio[")
-        },
-        **{name: values.get(name) for name in ("imports", "community", "detection")},
-    }
-    if shape.latent_stages:
-        fields["sigma"] = values["sigma"] if "sigma" in values else 1 / values["latent_period"]
-    return shape.replace(**fields)
-
-
-def constrain(
-    point: jax.Array, terms: tuple[Distribution, ...]
-) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """A point of the unbounded space as values of the free terms, their log prior, and the log
-    Jacobian."""
-    values, density, jacobian = [], jnp.zeros(()), jnp.zeros(())
-    for z, term in zip(point, terms, strict=True):
-        transform = biject_to(term.support)
-        values.append(transform(z))
-        density += term.log_prob(values[-1])
-        jacobian += transform.log_abs_det_jacobian(z, values[-1])
-    return jnp.stack(values), density, jacobian
-
-
-@cache
-def _prior_sampler() -> Any:
-    def sample(key: jax.Array, terms: tuple[Distribution, ...]) -> tuple[jax.Array, jax.Array]:
-        keys = jax.random.split(key, len(terms))
-        values = [term.sample(key, (1000,)) for key, term in zip(keys, terms, strict=True)]
-        points = [biject_to(t.support).inv(x) for x, t in zip(values, terms, strict=True)]
-        return jnp.stack(values, axis=1), jnp.stack(points, axis=1)
-
-    return tuned_jit(sample)
-
-
-class Evaluation(NamedTuple):
-    total: Any
-    parts: Parts
-    rates: Any  # [states, width] of the chain's transitions
-
-
-def _evaluate(model: Model, packed: Packed, method: Method) -> Evaluation:
-    parts = likelihood_parts(model, packed, method)
-    return Evaluation(parts.total(packed), parts, packed.households.rates(model))
-
-
-class Likelihood:
-    """One data set's likelihood, for batches of models. Use it with float64 enabled."""
-
-    def __init__(
-        self, shape: Model, data: LineList, method: Method, floors: Mapping[str, int] | None = None
-    ) -> None:
-        self.data, self.method = data, method
-        self.packed: Packed
-        self.index: Index
-        self.packed, self.index = pack(shape, data, between=method != "within", floors=floors)
-
-    @cached_property
-    def _rows(self) -> RowWise:
-        return RowWise(_evaluate, self.packed, self.method)
-
-    def __call__(self, models: Model, keep: Any) -> Any:
-        # The packed calendar holds the periods, so other dates can share the program.
-        return self._rows(models.replace(change_days=()), keep)
-
-    def by_history(self, result: Evaluation) -> np.ndarray:
-        """The terms of each distinct history, then of each day."""
-        within = np.asarray(result.parts.within[:, : len(self.index.last)])
-        if result.parts.between is None:
-            return within
-        return np.hstack([within, result.parts.between[:, self.data.late_start : self.data.days]])
-
-    @cached_property
-    def observations(self) -> np.ndarray:
-        """For each household and then each day, its column of `by_history`."""
-        days = 0 if self.method == "within" else self.data.days - self.data.late_start
-        return np.append(self.index.history, len(self.index.last) + np.arange(days))
+    def __call__(self, point: jax.Array, given: tuple[Any, Any]) -> jax.Array:
+        found = at_point(point, given[0], self.program)
+        model = self.family.for_program(found.model)
+        return found.unbounded_density + evaluate(model, given[1], self.family, self.how).total
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    shape: Model
-    prior: Prior
+    program: Program
+    given: Any  # the argument of the program's model
     likelihood: Likelihood
+    prior: Prior | None = None  # of an ordinary fit
+    own: OwnModel | None = None  # or else the user's model
 
     @classmethod
     def of(
-        cls,
-        data: LineList,
-        shape: Model,
-        prior: Prior,
-        method: Method,
-        floors: Mapping[str, int] | None = None,
+        cls, data: LineList, options: Mapping[str, Any], floors: Mapping[str, int] | None = None
     ) -> "Problem":
-        shape = to_model(shape, dict.fromkeys(prior.terms, 1.0), np)
-        return cls(shape, prior, Likelihood(shape, data, method, floors))
+        """From the arguments of `fit`, with `model` chosen."""
+        if callable(options["model"]):
+            return cls._of_function(data, options, floors)
+        family = family_named(options["model"])
+        shape, prior = family.specify(data, options)
+        # An exact fit is scored and replicated by the default likelihood.
+        method = None if options["method"] == "exact" else options["method"]
+        how = family.how(data.design, method, options["exponential"])
+        example = family.model_at(shape, dict.fromkeys(prior.terms, 0.5))
+        likelihood = Likelihood(family, example, data, how, floors, estimated=tuple(prior.terms))
+        function = DefaultModel(family, tuple(prior.terms))
+        program = Program(function, tuple((name, ()) for name in prior.free))
+        return cls(program, (shape, tuple(prior.terms.values())), likelihood, prior=prior)
+
+    @classmethod
+    def _of_function(
+        cls, data: LineList, options: Mapping[str, Any], floors: Mapping[str, int] | None
+    ) -> "Problem":
+        own = read_model(options["model"], data)
+        call, family = own.call, family_of(own.call.model)
+        data = call.data if isinstance(call.data, LineList) else data
+        for name in ("method", "exponential"):
+            if len({options[name], getattr(call, name)} - {None}) > 1:
+                raise InputError(f"fit and observe were each given another {name}. Give one.")
+        method, exponential = (options[n] or getattr(call, n) for n in ("method", "exponential"))
+        if method == "exact":
+            raise InputError("The exact method takes no numpyro model. Give it a prior instead.")
+        how = family.how(data.design, method, exponential)
+        shape = jax.tree.map(lambda leaf: np.asarray(leaf, float), call.model)
+        likelihood = Likelihood(family, shape, data, how, floors)
+        if call.masks:
+            masks = (check_mask(mask, len(likelihood.kept)) for mask in call.masks)
+            likelihood = replace(likelihood, mask=reduce(and_, masks))
+            if not likelihood.kept.any():
+                raise InputError("The mask leaves out every household. Keep some.")
+        return cls(own.program, None, likelihood, own=own)
+
+    def refined(self, changes: dict[str, Any]) -> "Problem":
+        """With other static fields in the model, which say how finely to compute."""
+        shape = self.likelihood.shape.replace(**changes)
+        likelihood = replace(self.likelihood, shape=shape, floors=None, batched=None)
+        program = self.program._replace(
+            changes=tuple((dict(self.program.changes) | changes).items())
+        )
+        return replace(self, program=program, likelihood=likelihood)
+
+    def describe_prior(self) -> dict[str, str]:
+        return self.prior.describe() if self.prior else self.own.priors  # type: ignore[union-attr]
 
     @cached_property
-    def terms(self) -> tuple[Distribution, ...]:
-        return tuple(self.prior.free.values())
+    def prior_points(self) -> np.ndarray:
+        return prior_points(self.program, self.given)
 
-    def model_at(self, values: Any, xp: Any = np) -> Model:
-        """The model at values [..., free terms] of the free terms."""
-        named = {name: values[..., i] for i, name in enumerate(self.prior.free)}
-        fixed = {name: term for name, term in self.prior.terms.items() if name not in named}
-        named |= {name: xp.full(values.shape[:-1], term) for name, term in fixed.items()}
-        return to_model(self.shape, named, xp)
+    @property
+    def starts(self) -> np.ndarray:
+        """Points from the prior, less far out than a vague one's."""
+        return self.prior_points.clip(-12, 12)
 
     @cached_property
-    def prior_draws(self) -> tuple[np.ndarray, np.ndarray]:
-        """A thousand values of the free terms, and the same as unbounded points."""
-        values, points = _prior_sampler()(jax.random.key(0), self.terms)
-        # A vague prior draws values that underflow, or that no search should start from.
-        return np.asarray(values), np.nan_to_num(np.asarray(points)).clip(-12, 12)
+    def at(self) -> Callable[[np.ndarray], Point]:
+        """The sites and the model at each of many points."""
+        block = 512 if self.program.size < 64 else 64
+        return RowWise(at_point, self.given, self.program, block=block)
 
-    @cached_property
-    def constrain(self) -> RowWise:
-        return RowWise(constrain, self.terms, block=512)
+    def unbound(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        return RowWise(unbound, self.given, self.program, block=512)(dict(values))
 
-    def evaluate(self, points: np.ndarray, pointwise: bool = False) -> tuple[np.ndarray, Any]:
-        """The log posterior density at unbounded points, and if asked its terms `by_history`."""
-        values, density, jacobian = self.constrain(points)
-
-        def keep(result: Evaluation) -> tuple:
-            return result.total, self.likelihood.by_history(result) if pointwise else None
-
+    def evaluate(
+        self, points: np.ndarray, pointwise: bool = False, jacobian: bool = True
+    ) -> tuple[np.ndarray, Any]:
+        """The log posterior density at unbounded points, and if asked what `keep` keeps."""
+        found = self.at(points)
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            total, terms = self.likelihood(self.model_at(values), keep)
-            return total + density + jacobian, terms
+            total, kept = self.likelihood(
+                found.model, lambda result: (result.total, self.keep(result) if pointwise else None)
+            )
+            return total + (found.unbounded_density if jacobian else found.density), kept
 
-    def log_density(self, point: jax.Array, packed: Packed, jacobian: bool = True) -> jax.Array:
-        """The same for one point, as a function that JAX can trace."""
-        values, density, log_jacobian = constrain(point, self.terms)
-        parts = likelihood_parts(self.model_at(values, jnp), packed, self.likelihood.method)
-        return parts.total(packed) + density + (log_jacobian if jacobian else 0)
+    def keep(self, result: Evaluation) -> tuple[np.ndarray, Any]:
+        """The terms, and what the family needs to draw the data again."""
+        return result.terms, self.likelihood.family.keep(self.likelihood, result.extras)
 
+    def density(self, points: np.ndarray) -> np.ndarray:
+        return self.evaluate(points)[0]
 
-class Draws(NamedTuple):
-    """What a sampler gives back."""
-
-    values: np.ndarray  # [chains, draws, free terms]
-    stats: dict[str, Any]  # numbers that describe the run
-    by_history: np.ndarray | None = None  # [chains * draws, terms], if it has them at no cost
-    diverging: np.ndarray | None = None  # [chains, draws]
-    latent: Mapping[str, np.ndarray] | None = None  # what only the exact method knows
+    @property
+    def traceable(self) -> tuple[Density, tuple[Any, Any]]:
+        """The density for a Markov chain, and its second argument."""
+        likelihood = self.likelihood
+        density = Density(self.program, likelihood.family, likelihood.how)
+        return density, (self.given, likelihood.given)

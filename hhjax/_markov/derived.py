@@ -3,26 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import numpy as np
 
 from hhjax._core.compute import RowWise
+from hhjax._core.family import Likelihood, Variable, given_values
 from hhjax._core.padding import Padding
 from hhjax._data.linelist import LineList
-from hhjax._fitting.problem import Problem
 from hhjax._markov import thresholds
 from hhjax._markov.chain import Structure
 from hhjax._markov.households import Households, Types, lay_out, types_in, types_of
 from hhjax._markov.models import Model
-
-# Variables that have a dimension beyond chain and draw. The first three only if alpha changes.
-DIMENSIONS = {
-    "alpha": "period",
-    "R_star": "period",
-    "r": "period",
-    "rate_ratio": "covariate",
-    "attack_rate": "size",
-}
-_SCALARS = ("beta", "gamma", "sigma", "size_exponent", "imports", "community", "detection")
+from hhjax._markov.specify import structure_of
+from hhjax._markov.table import TABLE
 
 
 def attack_sizes(data: LineList) -> list[int]:
@@ -43,59 +36,52 @@ def _from_chains(model: Model, given: tuple[Households | None, Households]) -> d
     return found
 
 
+def _each_distinct(program: RowWise, models: Model) -> Any:
+    """Resampled draws repeat."""
+    leaves = [leaf.reshape(len(leaf), -1) for leaf in jax.tree.leaves(models)]
+    rows = np.ascontiguousarray(np.hstack(leaves))
+    keys = rows.view(f"V{rows.strides[0]}").ravel()
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    found = program(jax.tree.map(lambda leaf: leaf[first], models))
+    return jax.tree.map(lambda x: x[inverse], found)
+
+
 def quantities(
-    problem: Problem, values: np.ndarray, census: Mapping[int, int] | None
-) -> dict[str, np.ndarray]:
-    """By name, [chains, draws, ...] for `values` [chains, draws, free terms]."""
-    data = problem.likelihood.data
-    models = problem.model_at(values.reshape(-1, values.shape[-1]))
+    fit: Likelihood, models: Model, census: Mapping[int, int] | None
+) -> dict[str, Variable]:
+    data, sizes = fit.data, attack_sizes(fit.data)
     plain = thresholds.undisturbed(models).replace(change_days=())
-    structure, sizes = Structure.of(plain), attack_sizes(data)
-    shape = problem.likelihood.index.sizes
-    padding = Padding({name: shape[name] for name in ("types", "members", "width")})
+    structure, own_betas = Structure.of(plain), np.ndim(fit.shape.beta) > 0
+    padding = Padding({name: fit.sizes[name] for name in ("types", "members", "width")})
+    types = types_in(data)[0]
     population = None
     if data.design == "complete":
-        types = types_of(census) if census else types_in(data)[0]
-        population = lay_out(types, structure, padding)
-    by_size = lay_out(baseline_types(data), structure, padding)
-    found = RowWise(_from_chains, (population, by_size), block=500)(plain)
+        population = lay_out(types_of(census) if census else types, structure, padding)
+    # With a beta for each household there is no baseline, so those of each size are averaged.
+    reported = types._replace(members=types.size) if own_betas else baseline_types(data)
+    program = RowWise(
+        _from_chains,
+        (population, lay_out(reported, structure, padding)),
+        block=16 if own_betas else 250,
+    )
+    found = _each_distinct(program, plain)
+    attack = found["attack_rate"][:, : len(reported.size)]
+    means = [attack[:, reported.size == size].mean(1) for size in sizes]
 
-    named = {"alpha": models.alpha, **{name: getattr(models, name) for name in _SCALARS}}
-    if "size_exponent" not in problem.prior.terms:
-        del named["size_exponent"]
-    if data.covariates:
-        ratios = models.rate_ratios or {}
-        named["rate_ratio"] = np.stack([ratios[name] for name in data.covariates], axis=-1)
-    named |= {
-        "R_star": found.get("R_star"),
-        "r": found.get("r"),
-        "infectious_period": 1 / models.gamma,
-        "latent_period": 1 / models.sigma if models.latent_stages else None,
-        "generation_time": thresholds.generation_time(models),
-        "attack_rate": found["attack_rate"][:, : len(sizes)],
+    named = given_values(fit, models) | {
+        "attack_rate": Variable(np.stack(means, axis=1), {"size": sizes}),
+        "infectious_period": Variable(1 / models.gamma),
+        "generation_time": Variable(thresholds.generation_time(models)),
     }
-    return {
-        name: np.reshape(draws, values.shape[:2] + draws.shape[1:])
-        for name, draws in named.items()
-        if draws is not None
-    }
-
-
-def models_in(posterior: Any, shape: Model) -> Model:
-    """The reverse: a result's draws as one model, with draws along the first axis."""
-
-    def draws(name: str) -> np.ndarray | None:
-        if name not in posterior:
-            return None
-        return posterior[name].values.reshape(-1, *posterior[name].shape[2:])
-
-    fields: dict[str, Any] = {name: draws(name) for name in ("alpha", *_SCALARS)}
-    if fields["size_exponent"] is None:
-        fields["size_exponent"] = np.ones_like(fields["beta"])
-    if not shape.latent_stages:
-        del fields["sigma"]
-    if (ratios := draws("rate_ratio")) is not None:
-        fields["rate_ratios"] = dict(
-            zip(map(str, posterior["covariate"].values), ratios.T, strict=True)
-        )
-    return shape.replace(**fields)
+    if own_betas:
+        named["beta"] = Variable(models.beta, {"household": data.household})
+    if models.latent_stages:
+        named["latent_period"] = Variable(1 / models.sigma)
+    if population is None:
+        named.pop("alpha", None)
+    else:
+        labels, days = data.day_labels(), structure_of(fit.shape)["change_days"]
+        periods = {"period": [f"from {labels[day - 1]}" for day in (1, *days)]} if days else {}
+        for name, values in ("alpha", models.alpha), ("R_star", found["R_star"]), ("r", found["r"]):
+            named[name] = Variable(values if days else values.ravel(), periods)
+    return {name: named[name] for name in TABLE if name in named}

@@ -1,14 +1,32 @@
-"""Data drawn again from the fitted model, to set beside the real data. It compiles nothing."""
+"""Data drawn again from the fitted model, to set beside the real data."""
 
 from collections.abc import Mapping
+from typing import Any
 
+import jax
 import numpy as np
 
+from hhjax._core.compute import RowWise
+from hhjax._core.family import Check, Likelihood, Replicates
 from hhjax._data.linelist import LineList
-from hhjax._fitting.problem import Evaluation, Likelihood
 from hhjax._markov.chain import Structure
-from hhjax._markov.households import offsets, types_in
+from hhjax._markov.derived import attack_sizes
+from hhjax._markov.households import Households, offsets, types_in
+from hhjax._markov.likelihood.parts import Parts
 from hhjax._markov.models import Model
+
+_AT_ONCE = 100_000  # households run together; so few stay in the processor's cache
+
+
+def keep(fit: Likelihood, parts: Parts) -> dict[str, Any]:
+    kept = {"chances": parts.openings[:, : fit.packing.index.opening.max() + 1]}
+    if parts.force is not None:
+        spread, days = parts.covariance, fit.data.days
+        variance = (
+            None if spread is None else np.diagonal(spread, axis1=1, axis2=2)[:, :days].copy()
+        )
+        kept |= {"force": parts.force[:, :days], "variance": variance, "clusters": parts.clusters}
+    return kept
 
 
 def _first_day_cases(data: LineList) -> np.ndarray:
@@ -16,109 +34,143 @@ def _first_day_cases(data: LineList) -> np.ndarray:
     return np.bincount(data.case_household[first], minlength=len(data.size))
 
 
-def last_states(likelihood: Likelihood, result: Evaluation) -> np.ndarray:
-    """[draws, histories, states] the chances of each history's hidden state when it ends."""
-    group, step, lane = likelihood.index.last.T
-    states = result.parts.states
-    chances = np.zeros((len(result.total), len(group), max(s.shape[-1] for s in states)))
-    for g, filtered in enumerate(states):
-        here = group == g
-        chances[:, here, : filtered.shape[-1]] = filtered[:, step[here], lane[here]]
-    return chances
+def _first_states(fit: Likelihood, shown: np.ndarray) -> np.ndarray:
+    """For each household, the first of the packed states that have its `shown` onsets."""
+    types, type_of = types_in(fit.data)
+    chains = types.chains(Structure.of(fit.shape))
+    levels = [np.searchsorted(c.shown, np.arange(types.members.max() + 1)) for c in chains]
+    return offsets(chains)[type_of] + np.array(levels)[type_of, shown]
+
+
+def _choose(weights: np.ndarray, group: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """[draws, households] indices, from `weights` [draws, groups, choices] and each one's group."""
+    cumulative = np.cumsum(weights, axis=2)
+    cumulative /= np.maximum(cumulative[..., -1:], 1e-300)
+    uniform = 1 - rng.random((len(weights), len(group)))
+    chosen = np.zeros(uniform.shape, np.int32)
+    for bound in np.moveaxis(cumulative, 2, 0)[:-1]:
+        if bound.min() < 1:
+            chosen += bound.take(group, axis=1) < uniform
+    return np.where(cumulative[..., -1].take(group, axis=1) > 0, chosen, 0)
 
 
 def draw_states(
-    likelihood: Likelihood,
-    shape: Model,
+    fit: Likelihood,
     chances: np.ndarray,
+    group: np.ndarray,
     shown: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """[draws, households] states of the packed chains, for households that have `shown` onsets."""
-    types, type_of = types_in(likelihood.data)
-    chains = types.chains(Structure.of(shape))
-    levels = [np.searchsorted(c.shown, np.arange(types.members.max() + 1)) for c in chains]
-    first = offsets(chains)[type_of] + np.array(levels)[type_of, shown]
-    return np.array([first + _choose(row[likelihood.index.history], rng) for row in chances])
+    return _first_states(fit, shown) + _choose(chances, group, rng)
 
 
-def _choose(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    cumulative = np.cumsum(weights, axis=1)
-    return (cumulative < rng.random((len(weights), 1)) * cumulative[:, -1:]).sum(1)
+def _may_show_more(households: Households) -> np.ndarray:
+    more = np.zeros(len(households.shown), bool)
+    shows = households.shown[households.to] > households.shown[:, None]
+    for _ in range(households.depth):
+        more = ((households.count > 0) & (shows | more[households.to])).any(1)
+    return more
 
 
-def _by_size(data: LineList, values: np.ndarray, sizes: list[int]) -> np.ndarray:
-    return np.stack([values[..., data.size == size].sum(-1) for size in sizes], axis=-1)
+def _run(
+    households: Households,
+    states: np.ndarray,
+    rates: np.ndarray,
+    days: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """[draws, households] the states after `days`, by Gillespie's method on flat tables."""
+    count, (width, slots) = len(states), rates.shape[1:]
+    leaving = rates.sum(2).ravel()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        wait = (1 / leaving).astype(np.float32)
+        bounds = (np.cumsum(rates, 2).reshape(-1, slots).T[:-1] / leaving).astype(np.float32)
+    base = np.arange(count, dtype=np.int32)[:, None] * width
+    to = (base[..., None] + households.to).ravel()
+    final = (states + base).astype(np.int32).ravel()
+    running, place, left = np.arange(len(final)), final, np.tile(days.astype(np.float32), count)
+    while len(running):
+        with np.errstate(invalid="ignore"):
+            left = left - rng.standard_exponential(len(place), np.float32) * wait.take(place)
+        going = np.flatnonzero(left > 0)
+        running, place, left = running.take(going), place.take(going), left.take(going)
+        uniform, edge = rng.random(len(place), np.float32), place * slots
+        for bound in bounds:
+            edge += bound.take(place) <= uniform
+        final[running] = place = to.take(edge)
+    return final.reshape(states.shape) - base
 
 
-def observed_secondary_cases(data: LineList, sizes: list[int]) -> np.ndarray:
-    """By size of household, the onsets after each household's first day."""
-    return _by_size(data, np.bincount(data.case_household) - _first_day_cases(data), sizes)
+def _rates(model: Model, households: Households) -> jax.Array:
+    return households.rates(model)
 
 
 def _secondary_cases(
-    likelihood: Likelihood, states: np.ndarray, rates: np.ndarray, rng: np.random.Generator
+    fit: Likelihood, models: Model, chances: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Run each household's chain from the end of its first day to the end of its follow-up."""
-    data, households = likelihood.data, likelihood.packed.households
-    state = states.ravel().copy()
-    draw = np.repeat(np.arange(len(states)), states.shape[1])
-    left = np.tile(data.last_day - data.first_day, len(states)).astype(float)
-    running = np.arange(len(state))
-    while len(running):
-        moves = rates[draw[running], state[running]]
-        with np.errstate(divide="ignore"):
-            left[running] -= rng.exponential(size=len(running)) / moves.sum(1)
-        in_time = left[running] > 0
-        running = running[in_time]
-        state[running] = households.to[state[running], _choose(moves[in_time], rng)]
-    return households.shown[state].reshape(states.shape) - households.shown[states]
+    data, households, index = fit.data, fit.packing.arrays.households, fit.packing.index
+    first, opening = _first_states(fit, _first_day_cases(data)), index.opening[index.history]
+    days, more = data.last_day - data.first_day, _may_show_more(households)
+    step = max(_AT_ONCE // max(len(data.size), households.to.size), 1)
+    program = RowWise(_rates, households, block=1 << step.bit_length() - 1)
+    step, models, drawn = program.block, fit.family.for_program(models), []
+    for start in range(0, len(chances), step):
+        rows = slice(start, start + step)
+        rates = program(jax.tree.map(lambda leaf, rows=rows: leaf[rows], models)) * more[:, None]
+        states = first + _choose(chances[rows], opening, rng)
+        after = _run(households, states, rates, days, rng)
+        drawn.append(households.shown.take(after) - households.shown[first])
+    return np.concatenate(drawn)
 
 
 def _new_households(
-    likelihood: Likelihood, kept: dict, census: Mapping[int, int] | None, rng: np.random.Generator
+    fit: Likelihood, kept: dict, census: Mapping[int, int] | None, rng: np.random.Generator
 ) -> np.ndarray:
-    data, calendar = likelihood.data, likelihood.packed.calendar
-    assert calendar is not None
-    force = kept["force"][:, : data.days]
+    """Each day's, given the real households before it."""
+    data, force = fit.data, kept["force"]
     if kept["variance"] is not None:
-        scale = np.maximum(kept["variance"][:, : data.days] / np.maximum(force, 1e-100), 1e-10)
+        scale = np.maximum(kept["variance"] / np.maximum(force, 1e-100), 1e-10)
         force = rng.gamma(force / scale, scale)
     if census:
         reached = np.cumsum(np.bincount(data.first_day, data.size, data.days + 1))[:-1]
         force = force * (1 - reached / sum(size * n for size, n in census.items()))
-    pmf = np.maximum(kept["clusters"][:, calendar.period[: data.days]], 0)
-    counts = rng.poisson(force[..., None] * pmf) @ np.arange(1, pmf.shape[-1] + 1)
-    counts[:, 0] += 1 + _choose(pmf[:, 0], rng)
+    # The clusters of each size in turn, among those that are left. Most days soon have none.
+    pmf, period = np.maximum(kept["clusters"], 0), fit.packing.arrays.calendar.period[: data.days]
+    tails = np.cumsum(pmf[..., ::-1], axis=2)[..., ::-1]
+    counts = rng.poisson(force * tails[:, period, 0])
+    counts[:, 0] += 1  # the outbreak's first household
+    draw, day = counts.nonzero()
+    left = counts[draw, day]
+    for size in range(1, pmf.shape[2]):
+        tail = tails[draw, period[day], size - 1 : size + 1]
+        left = rng.binomial(left, tail[:, 1] / np.maximum(tail[:, 0], 1e-300))
+        draw, day, left = (x[left > 0] for x in (draw, day, left))
+        counts[draw, day] += left
     return counts[:, data.late_start :]
 
 
 def replicate(
-    likelihood: Likelihood,
+    fit: Likelihood,
     models: Model,
-    sizes: list[int],
+    kept: dict[str, Any],
     census: Mapping[int, int] | None,
     rng: np.random.Generator,
-) -> dict[str, np.ndarray]:
-    """For each model, secondary cases by size, and each day's new households given the real
-    households before it."""
-    data = likelihood.data
+) -> Replicates:
+    """A household's count is its onsets after its first day, and a day's its new households."""
+    data, sizes = fit.data, attack_sizes(fit.data)
+    observed = np.bincount(data.case_household) - _first_day_cases(data)
+    drawn = _secondary_cases(fit, models, kept["chances"], rng)
 
-    def keep(result: Evaluation) -> dict:
-        parts = result.parts
-        spread = parts.covariance
-        return {
-            "chances": parts.openings[:, likelihood.index.opening],
-            "rates": result.rates,
-            "force": parts.force,
-            "variance": None if spread is None else np.diagonal(spread, axis1=1, axis2=2).copy(),
-            "clusters": parts.clusters,
-        }
+    def by_size(values: np.ndarray) -> np.ndarray:
+        return np.stack([values.sum(-1, where=fit.kept & (data.size == n)) for n in sizes], -1)
 
-    kept = likelihood(models, keep)
-    states = draw_states(likelihood, models, kept["chances"], _first_day_cases(data), rng)
-    secondary = _secondary_cases(likelihood, states, kept["rates"], rng)
-    drawn = {"secondary_cases": _by_size(data, secondary, sizes)}
+    words = "secondary cases by household size"
+    checks = {"secondary_cases": Check(by_size(observed), by_size(drawn), "size", sizes, words)}
     if data.design == "complete":
-        drawn["new_households"] = _new_households(likelihood, kept, census, rng)
-    return drawn
+        seen, new = data.new_households[data.late_start :], _new_households(fit, kept, census, rng)
+        days = np.arange(data.late_start, data.days) + 1
+        checks["new_households"] = Check(seen, new, "day", days, "new households a day")
+        observed, drawn = np.append(observed, seen), np.hstack([drawn, new], dtype=np.int32)
+    return Replicates(observed, drawn, checks)

@@ -5,6 +5,7 @@ from hhjax._core.parameters import (
     POSITIVE_PROBABILITY,
     REAL,
     Parameter,
+    derived,
     log_normal,
     table,
 )
@@ -17,16 +18,21 @@ _AT_HOME_ONLY = (
 )
 _NEEDS_LATENCY = "For a latent period choose model='seir' (--model seir)."
 
+# The names that `fit` knows, and their classes.
+MODELS = {"sir": "SIR", "seir": "SEIR"}
+
 TABLE = table(
     Parameter(
         "alpha",
         "contacts a day outside the household",
         prior=log_normal(0.3, 1.0),
+        form="numbers",
+        example="0.32",
         designs=_COMPLETE,
         exact=True,
         elsewhere=_NOT_RECRUITED,
     ),
-    Parameter("beta", "contacts a day inside the household", exact=True),
+    Parameter("beta", "contacts a day inside the household", example="0.4", exact=True),
     Parameter(
         "beta_over_gamma",
         "contacts inside the household while infectious",
@@ -34,7 +40,7 @@ TABLE = table(
         instead_of="beta",
         exact=True,
     ),
-    Parameter("gamma", "recovery rate, per day", POSITIVE, exact=True),
+    Parameter("gamma", "recovery rate, per day", POSITIVE, example=str(1 / 3), exact=True),
     Parameter("sigma", "rate of onset, per day", POSITIVE, elsewhere=_NEEDS_LATENCY),
     Parameter(
         "size_exponent",
@@ -80,9 +86,15 @@ TABLE = table(
         designs=_SAMPLED,
         elsewhere=_AT_HOME_ONLY,
     ),
-    Parameter("rate_ratio", "factor on beta", prior=log_normal(1.0, 0.75), field="rate_ratios"),
-    Parameter("R_star", "households infected per household"),
-    Parameter("r", "growth rate, per day", REAL),
+    Parameter(
+        "rate_ratio",
+        "factor on beta",
+        prior=log_normal(1.0, 0.75),
+        form="labels",
+        field="rate_ratios",
+    ),
+    derived("R_star", "households infected per household"),
+    derived("r", "growth rate, per day"),
     Parameter(
         "infectious_period",
         "mean, in days",
@@ -99,8 +111,8 @@ TABLE = table(
         instead_of="sigma",
         elsewhere=_NEEDS_LATENCY,
     ),
-    Parameter("generation_time", "mean, in days"),
-    Parameter("attack_rate", "share of housemates infected"),
-    Parameter("doubling_time", "days"),
-    Parameter("halving_time", "days"),
+    derived("generation_time", "mean, in days"),
+    derived("attack_rate", "share of housemates infected"),
+    derived("doubling_time", "days"),
+    derived("halving_time", "days"),
 )

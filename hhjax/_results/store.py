@@ -31,7 +31,9 @@ def load(path: str | os.PathLike[str]) -> Result:
     if not file.is_file():
         raise InputError(f"There is no file {file}. Give the folder that `hhjax fit` wrote.")
     try:
-        with xarray.open_datatree(file, engine="h5netcdf") as tree:
+        # In seconds, since nanoseconds do not reach every century that has had an outbreak.
+        dates = xarray.coders.CFDatetimeCoder(time_unit="s")
+        with xarray.open_datatree(file, engine="h5netcdf", decode_times=dates) as tree:
             result = from_groups(to_groups(tree.load()))
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{file} is not a whole netCDF file ({error}). Fit again.") from error

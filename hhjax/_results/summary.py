@@ -9,7 +9,7 @@ import pandas as pd
 
 from hhjax._errors import InputError
 from hhjax._results.arviz_io import Result, ess_and_r_hat
-from hhjax._results.result import record_of
+from hhjax._results.result import Record, record_of
 
 _COLUMNS = ["parameter", "mean", "sd", "median", "lower", "upper", "ess_bulk", "r_hat", "interval"]
 
@@ -24,11 +24,10 @@ def levels(interval: float) -> tuple[float, float, float]:
 def scalars(dataset: Any) -> Iterator[tuple[str, np.ndarray]]:
     """Each number of a group by its label, such as "attack_rate[3]", with its [chains, draws]."""
     for name, variable in dataset.data_vars.items():
-        if variable.ndim == 2:
-            yield name, variable.values
-        else:
-            for i, label in enumerate(variable[variable.dims[2]].values):
-                yield f"{name}[{label}]", variable.values[..., i]
+        values, labels = variable.values, [variable[dim].values for dim in variable.dims[2:]]
+        for place in np.ndindex(values.shape[2:]):
+            label = ", ".join(str(axis[i]) for axis, i in zip(labels, place, strict=True))
+            yield f"{name}[{label}]" if place else name, values[(..., *place)]
 
 
 def _time_to_double(rate: float) -> float:
@@ -44,18 +43,33 @@ def summary(result: Result, interval: float = 0.95) -> pd.DataFrame:
     """
     record, quantiles = record_of(result), levels(interval)
     most = record.diagnostics.get("importance_ess", np.inf)
+    stored = record.settings.get("usual")
+    growth = "r" if stored is None else stored.get("r")  # a user's own r may be anything
     rows, times = [], []
     for name, draws in scalars(record.groups["posterior"]):
+        draws = draws.astype(float)
         median, lower, upper = np.quantile(draws, quantiles)
         ess, r_hat = ess_and_r_hat(draws)
         quality = np.minimum(ess, most), r_hat, interval
         rows.append((name, draws.mean(), draws.std(ddof=1), median, lower, upper, *quality))
-        if name.partition("[")[0] == "r":
+        if name.partition("[")[0] == growth:
             for kind, rates in (
                 ("doubling", (median, upper, lower)),
                 ("halving", (-median, -lower, -upper)),
             ):
                 if rates[1] > 0:
                     days = map(_time_to_double, rates)
-                    times.append((f"{kind}_time{name[1:]}", np.nan, np.nan, *days, *quality))
+                    times.append(
+                        (f"{kind}_time{name[len(growth) :]}", np.nan, np.nan, *days, *quality)
+                    )
     return pd.DataFrame(rows + times, columns=_COLUMNS).set_index("parameter")
+
+
+def usual_rows(record: Record, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a summary that belong to `record.usual`, under their usual names."""
+    if "usual" not in record.settings:
+        return table
+    names = {stored: name for name, stored in record.settings["usual"].items()}
+    parts = [label.partition("[") for label in table.index]
+    rows = table[[name in names for name, _, _ in parts]]
+    return rows.set_axis([names[name] + a + b for name, a, b in parts if name in names])

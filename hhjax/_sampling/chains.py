@@ -1,6 +1,7 @@
-"""Markov chains on a likelihood: numpyro's NUTS, and the paper's random-walk Metropolis."""
+"""Markov chains on a log density: numpyro's NUTS, and the paper's random-walk Metropolis."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -9,111 +10,116 @@ import numpy as np
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
-from hhjax._core.compute import in_threads, tuned_jit
-from hhjax._fitting.problem import Draws, Problem
+from hhjax._sampling.draws import Draws, LogDensity
+from hhjax._sampling.runner import Runner
 
-_CHUNK = 25  # draws between reports of progress
-_WARMUP = 150
 _WALK_THINNING = 10
+Traceable = Callable[[jax.Array, Any], jax.Array]
 
 
-class Chains:
-    """Chains in coordinates where the Laplace approximation is standard, so they need little
-    warm-up. One instance compiles once."""
+class _Sampler:
+    """Chains move in x, where the point is `centre + root @ x`, or `root * x` if that is flat."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        start: tuple[np.ndarray, np.ndarray],
-        sampler: str,
-        careful: bool = False,
-    ) -> None:
-        """`careful` takes shorter steps, for a posterior known to be far from normal."""
-        self.problem, self.sampler, self.careful = problem, sampler, careful
-        self.mode, self.root = start[0], np.linalg.cholesky(start[1])
-        self.given = jax.device_put((self.mode, self.root, problem.likelihood.packed))
-        self._init_nuts, self._nuts = hmc(potential_fn_gen=self._potential, algo="NUTS")
-        self._advance = tuned_jit(self._chunk)
+    def __init__(self, density: Traceable) -> None:
+        self.density = density
+        self.runner = Runner(self.draw)
 
-    def _potential(self, mode: jax.Array, root: jax.Array, packed: Any) -> Callable:
-        return lambda x: -self.problem.log_density(mode + root @ x, packed)
+    def potential(self, centre: jax.Array, root: jax.Array, given: Any) -> Callable:
+        return lambda x: -self.density(centre + (root @ x if root.ndim == 2 else root * x), given)
 
-    def _init(self, key: jax.Array, x: np.ndarray, density: float) -> Any:
-        if self.sampler == "metropolis":
-            return key, jnp.asarray(x), jnp.asarray(density)
+    def draw(self, state: Any, number: jax.Array, given: tuple) -> tuple[Any, tuple]:
+        raise NotImplementedError
+
+    def init(self, key: jax.Array, x: np.ndarray, density: float, given: tuple) -> Any:
+        raise NotImplementedError
+
+
+class _Nuts(_Sampler):
+    def __init__(self, density: Traceable, warmup: int, shaped: bool, careful: bool) -> None:
+        super().__init__(density)
+        self.start, self.step = hmc(potential_fn_gen=self.potential, algo="NUTS")
+        self.settings = {
+            "num_warmup": warmup,
+            "step_size": 0.7 if shaped else 0.1,
+            "adapt_mass_matrix": not shaped,
+            "target_accept_prob": 0.9 if careful else 0.75 if shaped else 0.85,
+            "max_tree_depth": 8 if shaped else 10,
+            "trajectory_length": None,
+        }
+
+    def init(self, key: jax.Array, x: np.ndarray, density: float, given: tuple) -> Any:
         # A zero first gradient only blunts one warm-up step, and saves compiling it separately.
         start = ParamInfo(jnp.asarray(x), jnp.asarray(-density), jnp.zeros_like(x))
-        return self._init_nuts(
-            start,
-            _WARMUP,
-            step_size=0.7,
-            adapt_mass_matrix=False,
-            target_accept_prob=0.9 if self.careful else 0.75,
-            max_tree_depth=8,
-            trajectory_length=None,
-            model_args=self.given,
-            rng_key=key,
-        )
+        return self.start(start, model_args=given, rng_key=key, **self.settings)
 
-    def _walk(self, state: tuple, given: tuple) -> tuple[tuple, tuple]:
-        potential = self._potential(*given)
-        key, *keys = jax.random.split(state[0], 3)
-        size = len(self.mode)
-        jumps = 2.38 / np.sqrt(size) * jax.random.normal(keys[0], (_WALK_THINNING, size))
+    def draw(self, state: Any, number: jax.Array, given: tuple) -> tuple[Any, tuple]:
+        state = self.step(state, given)
+        return state, (state.z, state.accept_prob, state.diverging)
 
-        def step(here: tuple, random: tuple) -> tuple[tuple, jax.Array]:
-            there = here[0] + random[0], -potential(here[0] + random[0])
-            accept = there[1] - here[1] > -random[1]
-            return jax.tree.map(lambda a, b: jnp.where(accept, a, b), there, here), accept
 
-        slack = jax.random.exponential(keys[1], (_WALK_THINNING,))
-        here, accepted = jax.lax.scan(step, state[1:], (jumps, slack))
-        return (key, *here), (here[0], accepted.mean(), False)
+class _Metropolis(_Sampler):
+    def init(self, key: jax.Array, x: np.ndarray, density: float, given: tuple) -> Any:
+        from blackjax.mcmc.random_walk import RWState  # blackjax takes a second to import
 
-    def _chunk(self, state: Any, given: tuple) -> tuple[Any, tuple]:
-        def draw(state: Any, _: None) -> tuple[Any, tuple]:
-            if self.sampler == "metropolis":
-                return self._walk(state, given)
-            state = self._nuts(state, given)
-            return state, (state.z, state.accept_prob, state.diverging)
+        return key, RWState(jnp.asarray(x), jnp.asarray(density))
 
-        return jax.lax.scan(draw, state, length=_CHUNK)
+    def draw(self, state: Any, number: jax.Array, given: tuple) -> tuple[Any, tuple]:
+        import blackjax
 
-    def sample(
-        self, *, chains: int, draws: int, seed: int, progress: Callable[[float], None]
-    ) -> Draws:
-        spread = 1.5 * np.random.default_rng(seed).standard_normal((chains, len(self.mode)))
-        for _ in range(30):  # draw in any start at which the data are impossible
-            density = self.problem.evaluate(self.mode + spread @ self.root.T)[0]
-            if np.isfinite(density).all():
-                break
-            spread[~np.isfinite(density)] /= 2
-        keys = jax.random.split(jax.random.key(seed), chains)
-        states = [self._init(*start) for start in zip(keys, spread, density, strict=True)]
-        # Weak types would differ from one chunk to the next, and compile the program again.
-        states = jax.tree.map(
-            lambda x: x.astype(x.dtype) if jax.typeof(x).weak_type else x, jax.device_put(states)
-        )
-        chunks = -(-(_WARMUP + draws) // _CHUNK)
-        traces: list[list] = [[] for _ in states]
+        (key, walker), potential = state, self.potential(*given)
+        scale = 2.38 / np.sqrt(len(walker.position))
+        walk = blackjax.normal_random_walk(lambda x: -potential(x), jnp.asarray(scale))
+        keys = jax.random.split(jax.random.fold_in(key, number), _WALK_THINNING)
+        walker, info = jax.lax.scan(lambda here, key: walk.step(key, here), walker, keys)
+        return (key, walker), (walker.position, info.is_accepted.mean(), False)
 
-        def advance(chain: int) -> None:
-            states[chain], trace = self._advance(states[chain], self.given)
-            traces[chain].append(jax.device_get(trace))
 
-        advance(0)  # alone, to compile once
-        for done in range(1, chunks + 1):
-            in_threads(advance, [chain for chain in range(chains) if len(traces[chain]) < done])
-            progress(done / chunks)
-        x, accepted, diverging = (
-            np.array([np.concatenate([chunk[i] for chunk in trace]) for trace in traces])[
-                :, _WARMUP : _WARMUP + draws
-            ]
-            for i in range(3)
-        )
-        points = self.mode + x.reshape(chains * draws, -1) @ self.root.T
-        return Draws(
-            self.problem.constrain(points)[0].reshape(chains, draws, -1),
-            {"acceptance": float(accepted.mean()), "divergences": int(diverging.sum())},
-            diverging=diverging if self.sampler == "nuts" else None,
-        )
+@lru_cache(maxsize=16)
+def _sampler(name: str, density: Traceable, warmup: int, shaped: bool, careful: bool) -> _Sampler:
+    return _Nuts(density, warmup, shaped, careful) if name == "nuts" else _Metropolis(density)
+
+
+def run_chains(
+    sampler: str,
+    traceable: tuple[Traceable, Any],
+    density: LogDensity,
+    start: tuple[np.ndarray, np.ndarray],
+    *,
+    careful: bool = False,
+    chains: int,
+    draws: int,
+    seed: int,
+    progress: Callable[[float], None],
+) -> Draws:
+    """Sample one density, given both as a hashable function with its argument and for NumPy.
+
+    `start` is a mode and a covariance matrix, which leave little to learn in warm-up; or only a
+    rough centre and variances, from which NUTS learns the scales. `careful` takes shorter steps,
+    for a posterior known to be far from normal.
+    """
+    centre, shaped = start[0], start[1].ndim == 2
+    root = np.linalg.cholesky(start[1]) if shaped else np.sqrt(start[1])
+    warmup = 150 if shaped else int(np.clip(draws, 150, 500))
+
+    def points(x: np.ndarray) -> np.ndarray:
+        return centre + (x @ root.T if shaped else x * root)
+
+    spread = np.random.default_rng(seed).standard_normal((chains, len(centre)))
+    spread *= 1.5 if shaped else 0.5
+    for _ in range(30):  # draw in any start at which the data are impossible
+        values = density(points(spread))
+        if np.isfinite(values).all():
+            break
+        spread[~np.isfinite(values)] /= 2
+    given = jax.device_put((centre, root, traceable[1]))
+    kernel = _sampler(sampler, traceable[0], warmup, shaped, careful)
+    keys = jax.random.split(jax.random.key(seed), chains)
+    states = [kernel.init(*each, given) for each in zip(keys, spread, values, strict=True)]
+    x, accepted, diverging = kernel.runner.run(
+        states, given, warmup=warmup, draws=draws, progress=progress
+    )[1]
+    return Draws(
+        points(x),
+        {"acceptance": float(accepted.mean()), "divergences": int(diverging.sum())},
+        diverging=diverging if sampler == "nuts" else None,
+    )

@@ -5,13 +5,14 @@ weighted against the mixture of all the proposals used, so none is wasted.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from scipy import special, stats
 
-from hhjax._fitting.problem import Draws, Problem
 from hhjax._results.arviz_io import pareto_smooth
+from hhjax._sampling.draws import Draws
 
 MAX_PARETO_K = 0.7
 # k describes the tail's shape whatever its size, so it is often high when the weights are all but
@@ -91,31 +92,33 @@ def _mixture(
 
 
 def importance_sample(
-    problem: Problem,
+    evaluate: Callable[[np.ndarray], tuple[np.ndarray, Any]],
     start: tuple[np.ndarray, np.ndarray],
     *,
     chains: int,
     draws: int,
     seed: int,
-    pointwise: bool,
     progress: Callable[[float], None],
 ) -> Draws:
-    """Propose until the effective sample size reaches the number of draws, then resample."""
+    """Propose until the effective sample size reaches the number of draws, then resample.
+
+    `evaluate` gives the log density at each point, and a pytree of by-products to keep.
+    """
     rng = np.random.default_rng(seed)
     mode, covariance = start
     wanted = chains * draws
     target = max(wanted, 400)
     proposal = [_Component(1.0, mode, np.linalg.cholesky(1.2 * covariance))]
     used: list[_Component] = []
-    points, density, terms = np.zeros((0, len(mode))), np.zeros(0), []
+    points, density, kept = np.zeros((0, len(mode))), np.zeros(0), []
     batch, ess = 128 * len(mode), 0.0
     for round_ in range(_ROUNDS):
         counts = [max(1, round(part.weight * batch)) for part in proposal]
         used += [part._replace(weight=n) for part, n in zip(proposal, counts, strict=True)]
         new = np.vstack([part.sample(n, rng) for part, n in zip(proposal, counts, strict=True)])
-        new_density, new_terms = problem.evaluate(new, pointwise)
+        new_density, new_kept = evaluate(new)
         points, density = np.vstack([points, new]), np.append(density, new_density)
-        terms.append(new_terms)
+        kept.append(new_kept)
         # The likelihood is NaN at absurd rates, which the t's tails reach now and then.
         failed = np.isnan(density)
         log_weight = np.where(failed, -np.inf, density)
@@ -151,12 +154,12 @@ def importance_sample(
     rank = np.searchsorted(np.cumsum(w[order]), (rng.random() + np.arange(wanted)) / wanted)
     chosen = rng.permutation(order[np.minimum(rank, len(w) - 1)])
     return Draws(
-        problem.constrain(points[chosen])[0].reshape(chains, draws, -1),
+        points[chosen].reshape(chains, draws, -1),
         {
             "pareto_k": float(pareto_k),
             "largest_weight": float(largest),
             "importance_ess": float(ess),
             "proposals": len(w),
         },
-        np.vstack(terms)[chosen] if pointwise else None,
+        jax.tree.map(lambda *parts: np.concatenate(parts)[chosen], *kept),
     )

@@ -1,136 +1,106 @@
-"""The posterior's peak, and its curvature there."""
+"""A density's peak, and its curvature there.
 
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+Derivatives are differences of values from the samplers' own compiled program, which takes a
+fraction of the time needed to compile a gradient.
+"""
+
+from functools import cache
 from itertools import combinations
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from scipy.optimize import minimize
 
-from hhjax._core.compute import tuned_jit
-from hhjax._data.linelist import LineList
-from hhjax._errors import FitWarning, InputError
-from hhjax._fitting.problem import Problem, specify
-from hhjax._markov.models import Model
-from hhjax._markov.route import likelihood_for
+from hhjax._errors import InputError
+from hhjax._sampling.draws import LogDensity
 
-_STEP = 2e-3
+_SLOPE_STEP, _CURVE_STEP = 1e-4, 2e-3
+_LONGEST_MOVE = 3.0
+# Multiples of L-BFGS's step, all tried at once. As many as one block of the program holds.
+_LADDER = np.array(
+    [8, 4, 2.5, 1.7, 1.3, 1, 0.8, 0.6, 0.4, 0.25, 0.12, 0.05, 0.015, 4e-3, 1e-3, 1e-4]
+)
 
 
-def _best_of_prior(problem: Problem) -> np.ndarray:
-    points = problem.prior_draws[1]
-    centre = np.median(points, axis=0)
-    candidates = np.vstack([centre, 0 * centre, (centre + points[:62]) / 2])
-    density = np.nan_to_num(problem.evaluate(candidates)[0], nan=-np.inf, neginf=-np.inf)
-    if not np.isfinite(density.max()):
+class Peak(NamedTuple):
+    point: np.ndarray
+    slope: float  # the steepest that is left, relative to the density's size
+
+
+def best_start(density: LogDensity, prior: np.ndarray) -> np.ndarray:
+    """The best of a few points about the middle of `prior`'s."""
+    centre = np.median(prior, axis=0)
+    candidates = np.vstack([centre, 0 * centre, (centre + prior[:30]) / 2])
+    values = _or_lowest(density(candidates))
+    if not np.isfinite(values.max()):
         raise InputError(
             "The data are impossible, or nearly so, at every value tried from the prior. Check "
             "that rates are per day, and look for a mistyped date with `hhjax check`. For long "
             "gaps between cases, estimate imports (complete design) or community (sampled)."
         )
-    return candidates[density.argmax()]
+    return candidates[values.argmax()]
 
 
-def laplace(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """The mode in the unbounded space, and the inverse of the curvature there.
-
-    Derivatives are differences of values from the samplers' own compiled program: for a handful
-    of parameters that takes a fraction of the time needed to compile a gradient.
-    """
-    n = len(problem.terms)
-    axes = np.eye(n)
-    pairs = list(combinations(range(n), 2))
-    directions = np.vstack([axes, *(axes[i] + axes[j] for i, j in pairs)])
-    stencil = _STEP * np.vstack([np.zeros(n), directions, -directions])
-    known: dict[bytes, tuple] = {}
-
-    def local(point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        if point.tobytes() not in known:
-            cost = -problem.evaluate(point + stencil)[0]
-            known[point.tobytes()] = np.inf, np.zeros(n), axes
-            if np.isfinite(cost).all():
-                ahead, behind = np.split(cost[1:], 2)
-                bend = (ahead + behind - 2 * cost[0]) / _STEP**2
-                hessian = np.diag(bend[:n])
-                for (i, j), both in zip(pairs, bend[n:], strict=True):
-                    hessian[i, j] = hessian[j, i] = (both - bend[i] - bend[j]) / 2
-                known[point.tobytes()] = cost[0], (ahead - behind)[:n] / (2 * _STEP), hessian
-        return known[point.tobytes()]
-
-    def stop_when_close(point: np.ndarray) -> None:
-        _, gradient, hessian = local(point)
-        if (
-            np.linalg.eigvalsh(hessian)[0] > 0
-            and gradient @ np.linalg.solve(hessian, gradient) < 0.01
-        ):
-            raise StopIteration
-
-    mode = minimize(
-        lambda point: local(point)[:2],
-        _best_of_prior(problem),
-        jac=True,
-        hess=lambda point: local(point)[2],
-        method="trust-exact",
-        callback=stop_when_close,
-        options={"maxiter": 60, "max_trust_radius": 3.0},
-    ).x
-    curvature, directions = np.linalg.eigh(local(mode)[2])
-    # Along a flat direction the prior's spread is the best guess.
-    flattest = 0.25 / problem.prior_draws[1].var(axis=0).max()
-    return mode, (directions / np.maximum(curvature, flattest)) @ directions.T
+def _or_lowest(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(values), values, -np.inf)
 
 
-def find_map(
-    data: LineList,
-    *,
-    model: Literal["sir", "seir"] = "sir",
-    method: Literal["bpa", "corrected"] | None = None,
-    prior: Mapping[str, Any] | None = None,
-    estimate: Iterable[str] = (),
-    latent_stages: int | None = None,
-    infectious_stages: int = 1,
-    alpha_changes: Sequence[Any] = (),
-) -> Model:
-    """The model of highest posterior density, by optax's L-BFGS. Arguments as for `fit`.
-
-    The density is on the scales that the prior is stated on, so under the paper's flat prior this
-    is the maximum of the likelihood within its bounds.
-    """
+@cache
+def _lbfgs() -> tuple[Any, Any]:
     import optax
 
-    if method == "exact":
-        raise InputError("The exact method has no likelihood to climb. Choose 'corrected'.")
-    with jax.enable_x64(True):
-        shape, terms = specify(
-            data, model, prior, estimate, latent_stages, infectious_stages, alpha_changes
-        )
-        problem = Problem.of(data, shape, terms, likelihood_for(data, method))
-        solver = optax.lbfgs()
+    solver = optax.scale_by_lbfgs()
+    return jax.jit(solver.init), jax.jit(solver.update)
 
-        @tuned_jit
-        def climb(point: jax.Array, packed: Any) -> tuple:
-            def cost(point: jax.Array) -> jax.Array:
-                return -problem.log_density(point, packed, jacobian=False)
 
-            def step(carry: tuple) -> tuple:
-                point, state, _ = carry
-                value, grad = optax.value_and_grad_from_state(cost)(point, state=state)
-                update, state = solver.update(
-                    grad, state, point, value=value, grad=grad, value_fn=cost
-                )
-                return point + update, state, jnp.abs(grad).max() / (1 + jnp.abs(value))
+def find_peak(density: LogDensity, start: np.ndarray, tolerance: float) -> Peak:
+    """Climb by optax's L-BFGS until a step gains, and promises, less than `tolerance`."""
+    init, update = _lbfgs()
+    n = len(start)
+    stencil = _SLOPE_STEP * np.vstack([np.zeros(n), np.eye(n), -np.eye(n)])
+    point, state, fresh, gain = start, init(start), True, np.inf
+    for _ in range(300):
+        values = _or_lowest(density(point + stencil))
+        ahead, behind = np.split(values[1:], 2)
+        # Beside a cliff, the slope on the side that exists.
+        sides = np.isfinite(ahead) * 1.0 + np.isfinite(behind)
+        ahead, behind = (np.where(np.isfinite(x), x, values[0]) for x in (ahead, behind))
+        slope = (ahead - behind) / (np.maximum(sides, 1) * _SLOPE_STEP)
+        step, state = update(-slope, state, point)
+        step = -np.asarray(step)
+        promised = step @ slope
+        if gain < tolerance and 0 <= promised < tolerance:
+            break
+        gain = 0.0
+        if promised > 0:
+            moves = np.minimum(_LADDER, _LADDER * _LONGEST_MOVE / np.abs(step).max())
+            trials = point + np.minimum(moves, _LONGEST_MOVE / np.abs(step).max())[:, None] * step
+            reached = _or_lowest(density(trials))
+            gain = max(reached.max() - values[0], 0.0)
+        if gain > 0:
+            point, fresh = trials[reached.argmax()], False
+        elif fresh:
+            break
+        else:  # the memory misleads where the density is not concave
+            state, fresh, gain = init(point), True, np.inf
+    return Peak(point, float(np.abs(slope).max() / (1 + abs(values[0]))))
 
-            def unfinished(carry: tuple) -> jax.Array:
-                return (carry[2] > 1e-7) & (optax.tree.get(carry[1], "count") < 300)
 
-            point, _, slope = jax.lax.while_loop(unfinished, step, (point, solver.init(point), 1.0))
-            return point, slope
-
-        point, slope = climb(_best_of_prior(problem), problem.likelihood.packed)
-        if not slope < 1e-5:
-            warnings.warn("The search stopped short of a peak. Use fit instead.", FitWarning, 2)
-        values = problem.constrain(np.asarray(point)[None])[0][0]
-    return jax.tree.map(lambda x: x if np.ndim(x) else float(x), problem.model_at(values))
+def laplace(density: LogDensity, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mode, and the inverse of the curvature there. `prior` holds points drawn from it."""
+    mode = find_peak(density, best_start(density, prior), 3e-3).point
+    n = len(mode)
+    axes, pairs = np.eye(n), list(combinations(range(n), 2))
+    directions = np.vstack([axes, *(axes[i] + axes[j] for i, j in pairs)])
+    cost = -density(mode + _CURVE_STEP * np.vstack([np.zeros(n), directions, -directions]))
+    hessian = axes
+    if np.isfinite(cost).all():
+        ahead, behind = np.split(cost[1:], 2)
+        bend = (ahead + behind - 2 * cost[0]) / _CURVE_STEP**2
+        hessian = np.diag(bend[:n])
+        for (i, j), both in zip(pairs, bend[n:], strict=True):
+            hessian[i, j] = hessian[j, i] = (both - bend[i] - bend[j]) / 2
+    curvature, directions = np.linalg.eigh(hessian)
+    # Along a flat direction the prior's spread is the best guess.
+    flattest = 0.25 / prior.var(axis=0).max()
+    return mode, (directions / np.maximum(curvature, flattest)) @ directions.T

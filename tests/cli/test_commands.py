@@ -131,13 +131,13 @@ def test_the_printed_command_reads_a_simulation_back(
         jobs.append(job)
         raise hhjax.InputError("far enough")
 
-    monkeypatch.setattr("hhjax._fitting.fit.run", stop)
+    monkeypatch.setattr("hhjax._fitting.job.run", stop)
     assert "far enough" in hhjax_command(*shlex.split(run.out.splitlines()[-1])[1:]).err
     read, drawn = jobs[0].problem.likelihood.data, hhjax.simulate(model, seed=4, **arguments)
     for name in ("size", "last_day", "case_day", "case_household", "undated", "late_start"):
         np.testing.assert_array_equal(getattr(read, name), getattr(drawn, name))
     np.testing.assert_equal(dict(read.covariates), dict(drawn.covariates))
-    shape = jobs[0].problem.shape
+    shape = jobs[0].problem.likelihood.shape
     assert (shape.change_days, shape.latent_stages) == (model.change_days, model.latent_stages)
 
 

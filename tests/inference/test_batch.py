@@ -9,7 +9,7 @@ import pytest
 
 import hhjax
 from hhjax._fitting import batch
-from hhjax._fitting.fit import prepare
+from hhjax._fitting.job import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhjax.FitWarning")
 OPTIONS = {"method": "bpa", "draws": 250}
@@ -40,9 +40,22 @@ def test_many_outbreaks_share_a_few_programs():
     datasets = hhjax.simulate(model, 3, seed=0, households=100, min_households=100, outbreaks=40)
     floors = batch.shared_shapes({i: prepare(data, {}) for i, data in enumerate(datasets)})
     packs = [
-        prepare(data, {}, floors[i]).problem.likelihood.packed for i, data in enumerate(datasets)
+        prepare(data, {}, floors[i]).problem.likelihood.given for i, data in enumerate(datasets)
     ]
     assert len({str(jax.tree.map(np.shape, packed)) for packed in packs}) <= 4
+
+
+def test_stacked_data_sets_give_the_single_fits_draws(outbreak, fitted, monkeypatch):
+    """The path that an accelerator takes."""
+    other = hhjax.simulate(hhjax.SIR(0.32, 0.4, 1 / 3), seed=7, households=50, min_households=50)
+    alone = hhjax.fit_many([other], **OPTIONS)[0]
+    groups, together = [], batch.Together
+    monkeypatch.setattr(batch, "stacks_data", lambda: True)
+    monkeypatch.setattr(batch, "Together", lambda group: groups.append(together(group)))
+    fits = hhjax.fit_many([outbreak, other], **OPTIONS)
+    assert len(groups) == 1
+    for fit, single in zip(fits, (fitted, alone), strict=True):
+        np.testing.assert_allclose(fit.posterior["r"], single.posterior["r"], rtol=1e-4)
 
 
 PROCESS = """

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import hhjax
-from hhjax._fitting import fit as fitting
-from hhjax._fitting.problem import Likelihood
+from hhjax._core.family import How, Likelihood
+from hhjax._fitting import job as fitting
+from hhjax._markov.family import FAMILY
 from hhjax._results.result import record_of
 from hhjax._sampling.importance import Unreliable
 
@@ -26,7 +27,9 @@ def grid(outbreak):
     ]
     alpha, ratio, period = (x.ravel() for x in np.meshgrid(*axes))
     models = hhjax.SIR(alpha, ratio / period, 1 / period, size_exponent=np.ones_like(alpha))
-    log = Likelihood(hhjax.SIR(1, 1, 1), outbreak, "bpa")(models, lambda result: result.total)
+    log = Likelihood(FAMILY, hhjax.SIR(1, 1, 1), outbreak, How("bpa"))(
+        models, lambda result: result.total
+    )
     return models, np.exp(log - log.max())
 
 

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
@@ -8,18 +6,14 @@ from hhjax._sampling.importance import Unreliable, importance_sample
 
 
 def draw(log_density, dimensions, variance=1.0, seed=0):
-    problem = SimpleNamespace(
-        evaluate=lambda x, _: (log_density(x), None), constrain=lambda x: (x,)
-    )
     start = np.zeros(dimensions), variance * np.eye(dimensions)
     options = {
         "chains": 1,
         "draws": 4000,
         "seed": seed,
-        "pointwise": False,
         "progress": lambda _: None,
     }
-    return importance_sample(problem, start, **options).values[0]
+    return importance_sample(lambda x: (log_density(x), None), start, **options).points[0]
 
 
 def banana(x):

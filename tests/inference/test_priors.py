@@ -2,11 +2,16 @@ import numpyro.distributions as dist
 import pytest
 
 import hhjax
-from hhjax._core.priors import make_prior
+from hhjax._core.priors import Unknowns, make_prior
+from hhjax._markov.table import TABLE
+
+
+def prior(given, design="sampled", **options):
+    return make_prior(given, Unknowns(TABLE, design, without=["sigma"], **options))
 
 
 def terms(given, **options):
-    return make_prior(given, **{"design": "sampled", "latent": False} | options).terms
+    return prior(given, **options).terms
 
 
 @pytest.mark.parametrize(
@@ -25,7 +30,8 @@ def test_priors_in_everyday_terms(name, given, mean, sd):
 
 
 def test_a_rate_replaces_its_other_scale_and_a_member_beats_its_group():
-    found = terms({"alpha[2]": 0.1, "alpha": "0.3", "gamma": 0.5}, design="complete", periods=2)
+    given = {"alpha[2]": 0.1, "alpha": "0.3", "gamma": 0.5}
+    found = terms(given, design="complete", labels={"alpha": "12"})
     assert (found["alpha[1]"], found["alpha[2]"], found["gamma"]) == (0.3, 0.1, 0.5)
     assert "infectious_period" not in found
 
@@ -38,9 +44,7 @@ def test_priors_that_differ_are_described_differently():
         dist.TransformedDistribution(dist.Normal(1, 1), dist.transforms.ExpTransform()),
         dist.TransformedDistribution(dist.Normal(2, 1), dist.transforms.ExpTransform()),
     ]
-    described = {
-        make_prior({"gamma": d}, design="sampled", latent=False).describe()["gamma"] for d in kinds
-    }
+    described = {prior({"gamma": d}).describe()["gamma"] for d in kinds}
     assert len(described) == 5
     assert "LeftTruncatedDistribution(base_dist=Normal(loc=3, scale=1), low=0)" in described
 

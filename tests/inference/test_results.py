@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import hhjax
-from hhjax._analysis.forecast import forecast_paths
+from hhjax._markov.family import FAMILY
+from hhjax._markov.forecast import forecast_paths
 from hhjax._markov.likelihood.api import compiled_parts, packed_for
 from hhjax._results.arviz_io import from_groups, to_groups
 from hhjax._results.result import record_of
@@ -54,7 +55,7 @@ def test_doubling_and_halving_times_when_r_spans_zero(fitted):
 def test_a_forecast_continues_from_the_households_states(fitted, outbreak):
     # With spread at home stopped, those now infectious start a birth-and-death process.
     fixed = with_posterior(fitted, alpha=0.3, beta=0.4, gamma=0.35)
-    paths = forecast_paths(record_of(fixed), 1, 0.0, 1.0, seed=0)
+    paths = forecast_paths(FAMILY, record_of(fixed), 1, 0.0, 1.0, seed=0)
     model = hhjax.SIR(0.3, 0.4, 0.35)
     packed, index = packed_for(model, outbreak, "bpa")
     states = np.asarray(compiled_parts(model, packed, "bpa").states[0])

@@ -6,6 +6,8 @@ from scipy.stats import chi2
 
 import hhjax
 from hhjax import plots
+from hhjax._display.plots import _density
+from hhjax._markov.plots import _joint_density
 from hhjax._results.result import record_of
 
 
@@ -29,14 +31,14 @@ def test_cases_by_day(ax):
 
 def test_contours_enclose_what_they_say():
     x, z = np.random.default_rng(0).normal(size=(2, 20_000))
-    u, v, density, heights = plots._joint_density(10 + x, 0.9 * x + 0.1 * z)
+    u, v, density, heights = _joint_density(10 + x, 0.9 * x + 0.1 * z)
     distance = (u - 10) ** 2 + ((v - 0.9 * (u - 10)) / 0.1) ** 2
     for height, share in zip(heights, (0.95, 0.5), strict=True):
         assert distance[density >= height].mean() == pytest.approx(chi2.ppf(share, 2) / 2, rel=0.05)
 
 
 def test_a_density_keeps_a_hard_bound():
-    x, density = plots._density(np.random.default_rng(0).uniform(1, 3, 50_000), 0, 2)
+    x, density = _density(np.random.default_rng(0).uniform(1, 3, 50_000), 0, 2)
     assert x.min() >= 1 and density == pytest.approx(0.5, rel=0.1)
 
 

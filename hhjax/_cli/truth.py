@@ -1,0 +1,87 @@
+"""The flags that give a model's parameters, made from the families' tables."""
+
+import inspect
+from typing import Annotated, Any
+
+from hhjax._cli.options import flag, numbers, pairs, parse
+from hhjax._core.parameters import Parameter
+from hhjax._errors import InputError
+from hhjax._families import MODELS, class_named, table_of
+
+_METAVARS = {"number": "X", "numbers": "X,...", "labels": "NAME=X"}
+_STRUCTURE = {
+    "latent_stages": Annotated[int | None, flag("N", "Erlang shape of the latent period.")],
+    "infectious_stages": Annotated[int | None, flag("N", "Erlang shape of the infectious period.")],
+    "change_days": Annotated[
+        str | None, flag("DAY,...", "The days from which --alpha takes its next value.")
+    ],
+}
+
+
+def _rows() -> dict[str, list[Parameter]]:
+    """By a model's field, its row in each family that has it."""
+    found: dict[str, list[Parameter]] = {}
+    for model in MODELS:
+        for row in table_of(model).values():
+            if row.attribute and row not in found.setdefault(row.attribute, []):
+                found[row.attribute].append(row)
+    return found
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def truth(model: str | None, **given: Any) -> dict[str, Any]:
+    """A model's name and fields. JAX is not loaded yet, so that a mistake is told at once."""
+    given = {name: value for name, value in given.items() if value not in (None, [])}
+    latent = "sigma" in given
+    if model is None:
+        model = "seir" if latent else "sir"
+    if not latent and (model == "seir" or (model == "sir" and "latent_stages" in given)):
+        raise InputError("A latent period needs --sigma, one over its mean in days.")
+    if latent and model == "sir":
+        raise InputError("--model sir has no latent period. Leave out --sigma, or choose seir.")
+    for row in table_of(model).values():
+        name = row.attribute or ""
+        if (text := given.get(name, row.example)) is None or not name:
+            continue
+        if row.form == "labels":
+            labelled = pairs(_flag(name), text, "arm=masks=0.5")
+            given[name] = {label: parse(_flag(name), x, float) for label, x in labelled.items()}
+        elif row.form == "numbers" and "," in text:
+            given[name] = numbers(_flag(name), text, float)
+        else:
+            given[name] = parse(_flag(name), text, float)
+    if "change_days" in given:
+        given["change_days"] = numbers("--change-days", given["change_days"], int)
+    return {"model": model, **given}
+
+
+def build(model: str, **given: Any) -> Any:
+    cls = class_named(model)
+    for name in given.keys() - inspect.signature(cls).parameters.keys():
+        raise InputError(f"--model {model} has no {_flag(name)}. Leave it out.")
+    return cls(**given)
+
+
+def _signature() -> inspect.Signature:
+    hint = "By default sir, or seir if --sigma is given."
+    flags: dict[str, Any] = {"model": Annotated[str | None, flag("|".join(MODELS), hint)]}
+    for name, rows in _rows().items():
+        words = "; or ".join(dict.fromkeys(row.words for row in rows))
+        words = words[0].upper() + words[1:] + "."
+        if rows[0].example:
+            words += f" By default {rows[0].example[:6]}."
+        kind = list[str] if rows[0].form == "labels" else str
+        flags[name] = Annotated[kind | None, flag(_METAVARS[rows[0].form], words)]  # type: ignore[valid-type]
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Signature(
+        [
+            inspect.Parameter(n, keyword, default=None, annotation=x)
+            for n, x in (flags | _STRUCTURE).items()
+        ]
+    )
+
+
+truth.__signature__ = _signature()  # type: ignore[attr-defined]

@@ -1,0 +1,192 @@
+"""The Markov models behind the interface that fitting and the report know."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import Any, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hhjax._core.family import ExactDraws, Family, How, Likelihood, Replicates, Variable
+from hhjax._core.packed import Packing
+from hhjax._core.padding import Padding
+from hhjax._core.priors import Prior
+from hhjax._core.route import Route, check_sampler
+from hhjax._data.gaps import check_view
+from hhjax._data.linelist import LineList
+from hhjax._errors import InputError
+from hhjax._markov import derived, outcomes, predictive, route, specify
+from hhjax._markov.chain import Structure
+from hhjax._markov.likelihood import any_history
+from hhjax._markov.likelihood.pack import Packed, pack
+from hhjax._markov.likelihood.parts import Method, Parts, likelihood_parts
+from hhjax._markov.models import SEIR, SIR, Model, check_single, periods
+from hhjax._markov.table import TABLE
+
+__all__ = ["FAMILY", "SEIR", "SIR"]
+
+
+class Markov(Family):
+    table = TABLE
+    designs = ("complete", "sampled")
+    options = (
+        "latent_stages",
+        "infectious_stages",
+        "alpha_changes",
+        "population_households",
+        "population_sizes",
+    )
+    swaying_advice = (
+        "Check its dates. A late case there may have been infected outside, which a complete "
+        "design allows only with a known population and the exact method, and a sampled one with "
+        "--estimate community."
+    )
+
+    def how(self, design: str, method: str | None, exponential: str | None) -> How:
+        if method not in (None, "bpa", "corrected"):
+            raise InputError(
+                f"method is {method!r}; choose 'bpa' or 'corrected' (or in fit 'exact')."
+            )
+        if exponential not in (None, "uniformisation", "expm"):
+            raise InputError(f"exponential is {exponential!r}; choose 'uniformisation' or 'expm'.")
+        if design != "complete" and method is not None:
+            raise InputError(
+                f"method={method!r} is for a complete design. A sampled one has only the "
+                "within-household likelihood, which is exact: leave the method out."
+            )
+        return How(method or ("corrected" if design == "complete" else "within"), exponential)
+
+    def pack(self, model: Model, data: LineList, padding: Padding) -> Packing:
+        check_single(model)
+        between = data.design == "complete" and model.alpha is not None
+        packed, index = pack(model, data, between=between, floors=padding.floors)
+        padding.chosen |= index.sizes
+        histories, days = (
+            len(packed.weight),
+            np.arange(data.late_start, data.days if between else 0),
+        )
+        terms = histories + (0 if packed.calendar is None else len(packed.calendar.count))
+        return Packing(packed, terms, index.history, data.household, histories + days, index)
+
+    def score(self, model: Model, arrays: Packed, how: How) -> tuple[jax.Array, Parts]:
+        if how.method != "within" and arrays.calendar is None:
+            periods(model, 0)  # which says that alpha is missing
+        parts = likelihood_parts(model, arrays, cast(Method, how.method))
+        if parts.between is None:
+            return parts.within, parts
+        return jnp.concatenate([parts.within, parts.between]), parts
+
+    def within_only(self, model: Model) -> Model:
+        return model.replace(alpha=None, change_days=())
+
+    def for_program(self, model: Model) -> Model:
+        return model.replace(change_days=())  # the packed calendar holds the periods
+
+    def simulator(self) -> Callable[..., Any]:
+        from hhjax._markov.simulation.simulate import simulate
+
+        return simulate
+
+    def outcomes(self, model: Model, data: LineList) -> np.ndarray:
+        return any_history.daily_onsets(model, data)
+
+    def draw_outcomes(self, key: jax.Array, model: Model, data: LineList, how: How) -> jax.Array:
+        steps = any_history.repertoire(model, data, cast(Method, how.method))
+        return outcomes.draw_histories(key, model, steps, data.days, how.method)
+
+    def score_outcomes(self, value: jax.Array, model: Model, data: LineList, how: How) -> jax.Array:
+        steps = any_history.repertoire(model, data, cast(Method, how.method))
+        return outcomes.score_histories(model, steps, value, method=how.method)
+
+    def specify(self, data: LineList, options: Mapping[str, Any]) -> tuple[Model, Prior]:
+        check_view(data)
+        return specify.specify(data, options)
+
+    def model_at(self, shape: Model, values: Mapping[str, Any]) -> Model:
+        return super().model_at(shape, specify.as_rates(values))
+
+    def settings(self, model: Model, data: LineList) -> dict[str, Any]:
+        return specify.structure_of(model)
+
+    def fit_options(self, model: Model) -> dict[str, Any]:
+        found = specify.structure_of(model)
+        found["alpha_changes"] = found.pop("change_days")
+        return found
+
+    def route(
+        self, data: LineList, shape: Model, prior: Prior | None, options: Mapping[str, Any]
+    ) -> Route:
+        # A chain too large for the attack rates is refused now, and not after the fit.
+        derived.baseline_types(data).chains(Structure.of(shape))
+        method, sampler = options["method"], options["sampler"]
+        population = options["population_households"], options["population_sizes"]
+        if prior is None:
+            census = route.population_census(data, *population)
+            return Route(self.how(data.design, method, None).method, check_sampler(sampler), census)
+        return Route(*route.choose_route(data, shape, prior, method, sampler, *population))
+
+    def size_class(self, fit: Likelihood) -> Hashable:
+        cells = sum(lanes.step.size for lanes in fit.packing.arrays.lanes)
+        exactly = (fit.sizes.get(name) for name in ("days", "terms", "contour", "burst"))
+        return *exactly, max(cells, 512).bit_length() // 2
+
+    def sample_exact(
+        self, fit: Likelihood, prior: Prior, route: Route, **arguments: Any
+    ) -> ExactDraws:
+        from hhjax._markov.exact import sample_exact  # blackjax takes a second to import
+
+        kernel: Any = route.sampler
+        found = sample_exact(fit.data, prior, census=route.census, kernel=kernel, **arguments)
+        beta, gamma = found.rates["beta"], found.rates["gamma"]
+        values = {**found.rates, "beta_over_gamma": beta / gamma, "infectious_period": 1 / gamma}
+        latent = {
+            "infected_at_home": ("case", found.infected_at_home),
+            "infectious": (("chain", "draw", "day"), found.infectious),
+        }
+        return ExactDraws(values, {**found.stats, **found.settings}, latent)
+
+    def keep(self, fit: Likelihood, extras: Parts) -> Any:
+        return predictive.keep(fit, extras)
+
+    def quantities(self, fit: Likelihood, models: Model, route: Route) -> dict[str, Variable]:
+        return derived.quantities(fit, models, _used_census(route))
+
+    def replicate(
+        self, fit: Likelihood, models: Model, kept: Any, route: Route, rng: np.random.Generator
+    ) -> Replicates:
+        return predictive.replicate(fit, models, kept, _used_census(route), rng)
+
+    def doubts(self, fit: Likelihood) -> list[str]:
+        return check_view(fit.data)
+
+    def findings(self, fit: Likelihood, way: Route, settings: Mapping[str, Any]) -> Iterator[str]:  # type: ignore[override]
+        households = route.known_households(settings)
+        if (
+            households
+            and way.method != "exact"
+            and route.branching_error(fit.data, households) > route.SERIOUS_ERROR
+        ):
+            yield (
+                f"{len(fit.data.size) / households:.1%} of the population's households are "
+                "infected. This method assumes that they never run out and that none is infected "
+                "twice, so alpha, gamma and r come out too low. Use method='exact' (--method "
+                "exact; SIR only), or fit the early days (--until)."
+            )
+
+    def story(self, record: Any, table: Any) -> Any:
+        from hhjax._markov.report import story  # matplotlib is slow to import
+
+        return story(record, table)
+
+    def forecast(self, record: Any, days: int, **arguments: Any) -> Any:
+        from hhjax._markov.forecast import forecast_doubts, forecast_paths
+
+        paths = forecast_paths(self, record, days, **arguments)
+        return paths, list(forecast_doubts(record, paths))
+
+
+def _used_census(route: Route) -> Mapping[int, int] | None:
+    return route.census if route.method == "exact" else None
+
+
+FAMILY = Markov()

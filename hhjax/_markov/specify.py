@@ -1,0 +1,73 @@
+"""A Markov model's structure and prior, from the arguments of `fit` or a result's settings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hhjax._core.parameters import PAPER_PRIOR
+from hhjax._core.priors import Prior, Unknowns, make_prior
+from hhjax._data.linelist import LineList
+from hhjax._errors import InputError
+from hhjax._markov.models import SEIR, SIR, Model
+from hhjax._markov.table import TABLE
+
+
+def structure_of(model: Model) -> dict[str, Any]:
+    """What a result keeps of a model, beside its draws. A daily alpha changes every day."""
+    days = model.change_days or range(2, np.size(model.alpha) + 1)
+    return {
+        "latent_stages": int(model.latent_stages) or None,
+        "infectious_stages": int(model.infectious_stages),
+        "change_days": list(days),
+    }
+
+
+def stored_shape(settings: Mapping[str, Any]) -> Model:
+    """A model with that structure, and rates to be replaced."""
+    days, stages = settings["change_days"], settings["latent_stages"]
+    shared = {"infectious_stages": settings["infectious_stages"], "change_days": days}
+    alpha = np.ones(len(days) + 1) if days else 1.0
+    if settings["model"] == "seir":
+        return SEIR(alpha, 1.0, 1.0, 1.0, latent_stages=1 if stages is None else stages, **shared)
+    if stages is not None:
+        raise InputError("latent_stages needs a latent period: choose model='seir' (--model seir).")
+    return SIR(alpha, 1.0, 1.0, **shared)
+
+
+def specify(data: LineList, options: Mapping[str, Any]) -> tuple[Model, Prior]:
+    if options["alpha_changes"] and data.design == "sampled":
+        raise InputError("A sampled design has no alpha to change. Leave out alpha_changes.")
+    days = sorted(data.day_number(when) for when in options["alpha_changes"])
+    if days and (days[0] == 1 or len(set(days)) < len(days)):
+        raise InputError("alpha_changes must be different days, all after the first onset.")
+    shape = stored_shape({**options, "change_days": days})
+    labels = {"rate_ratio": list(data.covariates)}
+    if days:
+        labels["alpha"] = [str(period + 1) for period in range(len(days) + 1)]
+    unknowns = Unknowns(
+        TABLE,
+        data.design,
+        without=[name for name, row in TABLE.items() if row.attribute not in (None, *vars(shape))],
+        labels=labels,
+        defaults={} if shape.latent_stages else PAPER_PRIOR,
+        needed=["detection"] * bool(data.undated.any()),
+    )
+    prior = make_prior(options["prior"], unknowns, options["estimate"])
+    if data.undated.any() and prior.terms["detection"] == 1:
+        raise InputError(
+            "detection is fixed at 1, but some infections showed no onset. Let it be estimated, "
+            "or read the data with undated='ignore' (--undated ignore)."
+        )
+    return (shape if data.design == "complete" else shape.replace(alpha=None)), prior
+
+
+def as_rates(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of a prior's terms, with those on another scale turned into rates."""
+    rates = dict(values)
+    for period, rate in ("infectious_period", "gamma"), ("latent_period", "sigma"):
+        if period in rates:
+            rates[rate] = 1 / rates.pop(period)
+    if "beta_over_gamma" in rates:
+        rates["beta"] = rates.pop("beta_over_gamma") * rates["gamma"]
+    return rates
