@@ -69,5 +69,5 @@ def check_shapes(model: PersonModel, people: People) -> None:
                     f"{label} has shape {shape}. Give {other}, or {count} values, one for each "
                     f"{what}. For many models at once use jax.vmap."
                 )
-        elif shape and row.name != "profile":
+        elif shape and row.form != "numbers":
             raise InputError(f"{label} must be one number. For many models at once use jax.vmap.")

@@ -1,6 +1,6 @@
 """The profile model's log-likelihood: pure functions of a model and packed arrays."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,8 +8,7 @@ import numpy as np
 from jax.scipy import special
 
 from hhjax._core.autodiff import safe_log
-from hhjax._core.model import possible
-from hhjax._persons.kinds import factors, pair_hazard
+from hhjax._persons.kinds import Factors, factors, pair_hazard
 from hhjax._profile.model import Profile
 from hhjax._profile.pack import Arrays, Spells, Sums
 
@@ -17,38 +16,18 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 _DEPTH = 36.0
 
 
-def score(model: Profile, arrays: Arrays) -> jax.Array:
+class Extras(NamedTuple):
+    """By-products, from which the host works out what the data leave hidden."""
+
+    scenarios: jax.Array  # [scenarios] log-likelihoods
+    at_home: jax.Array  # [onsets] the share of the hazard that came from housemates
+    factors: Factors
+    pair: jax.Array  # [homes]
+
+
+def score(model: Profile, arrays: Arrays) -> tuple[jax.Array, Extras]:
     """[terms] each distinct household's log-likelihood; 0 for padding."""
-    terms = _mix(scenario_scores(model, arrays), arrays)
-    allowed = possible(model)
-    for daily in (model.profile, model.outside_series):
-        if daily is not None:
-            allowed &= jnp.all((daily >= 0) & jnp.isfinite(daily))
-    if model.co_primary is None:  # the sum would favour ties on the first day
-        terms = jnp.where(arrays.needs_co_primary, jnp.nan, terms)
-    return jnp.where(arrays.households.present, jnp.where(allowed, terms, -jnp.inf), 0.0)
-
-
-def scenario_scores(model: Profile, arrays: Arrays) -> jax.Array:
-    return _add(_items(model, arrays)[0], arrays.scenarios)
-
-
-def infections(model: Profile, arrays: Arrays) -> tuple[jax.Array, jax.Array]:
-    """[terms] each: the expected onsets caught at home, and all those that the model explains."""
-    items, at_home = _items(model, arrays)
-    scores = _add(items, arrays.scenarios)
-
-    def expected(onsets: jax.Array) -> jax.Array:
-        counted = jnp.pad(onsets, (len(arrays.escapes.kind), len(arrays.openings)))
-        # The derivative of a log-sum-exp is the mean under its weights.
-        return jax.jvp(lambda x: _mix(x, arrays), (scores,), (_add(counted, arrays.scenarios),))[1]
-
-    return expected(at_home), expected(jnp.ones_like(at_home))
-
-
-def _items(model: Profile, arrays: Arrays) -> tuple[jax.Array, jax.Array]:
-    """The log-chances that scenarios add up, and the share of each onset's hazard from home."""
-    s, a, e, o = factors(model, arrays.kinds)
+    s, a, e, o = each = factors(model, arrays.kinds)
     quiet = 1.0 if model.undetected_infectivity is None else model.undetected_infectivity
     source = _add(jnp.concatenate([a, a * quiet]), arrays.sources)
     mass = profile_mass(model, arrays.lags, arrays.spans)
@@ -73,7 +52,9 @@ def _items(model: Profile, arrays: Arrays) -> tuple[jax.Array, jax.Array]:
         safe_log(-jnp.expm1(-hazard)),
         _openings(model.co_primary, *arrays.openings.T.astype(float)),
     ]
-    return jnp.concatenate(items), home / jnp.where(hazard > 0, hazard, 1)
+    scenarios = _add(jnp.concatenate(items), arrays.scenarios)
+    terms = jnp.where(arrays.households.present, _mix(scenarios, arrays), 0.0)
+    return terms, Extras(scenarios, home / jnp.where(hazard > 0, hazard, 1), each, pair)
 
 
 def _openings(chance: Any, leads: jax.Array, cases: jax.Array, members: jax.Array) -> jax.Array:

@@ -24,7 +24,7 @@ from hhjax._persons.kinds import (
 )
 from hhjax._profile.model import Profile
 from hhjax._profile.scenarios import MOST_ROWS, Scenarios, TooMany, join, scenarios
-from hhjax._profile.timeline import NEVER, Timeline, open_first_day, timeline
+from hhjax._profile.timeline import NEVER, Timeline, first_of, timeline
 
 
 class Sums(NamedTuple):
@@ -59,7 +59,6 @@ class Arrays(NamedTuple):
     scenarios: Sums  # of escapes, then onsets, then openings
     households: Sums  # of scenarios' likelihoods
     log_weight: jax.Array  # [entries of households]
-    needs_co_primary: jax.Array
 
 
 class Pieces(NamedTuple):
@@ -73,14 +72,21 @@ class Pieces(NamedTuple):
 class Layout(NamedTuple):
     """How the arrays came from the people; it stays on the host."""
 
+    cohort: bool
     days: Timeline
-    versions: Versions
     pieces: Pieces
     home: np.ndarray  # [households] place in `Arrays.homes`
     scenarios: Scenarios
     scenario: np.ndarray  # [scenarios] place in `Arrays.scenarios`
     term: np.ndarray  # [households]
     weight: np.ndarray  # [terms] how many households each stands for
+    observed: np.ndarray  # each household, as often as its frequency
+
+    def longest(self, people: People) -> int:
+        """The most days that anyone may have been followed, as `hidden.Completed` counts them."""
+        days = self.days
+        origin = first_day(days) - 1 if self.cohort else first_of(people, days.earliest)
+        return int(np.max((days.end - origin)[days.known], initial=0))
 
 
 def pack(
@@ -135,10 +141,10 @@ def pack(
         sums,
         mixtures._replace(item=scenario[some][entry].astype(np.int32)),
         log_weight[entry],
-        np.asarray(not cohort and open_first_day(people, days)),
     )
     weight = np.bincount(term, people.frequency, len(mixtures.present))
-    return arrays, Layout(days, filled, pieces, home, world, scenario, term, weight)
+    observed = np.repeat(np.arange(len(home)), people.frequency)
+    return arrays, Layout(cohort, days, pieces, home, world, scenario, term, weight, observed)
 
 
 def first_day(days: Timeline) -> int:
@@ -163,18 +169,15 @@ def _pieces(
     return Pieces(first, last, kind.reshape(first.shape)), kinds
 
 
-def risk_begins(world: Scenarios, days: Timeline, cohort: bool) -> np.ndarray:
-    """[rows] the first day at risk. An earlier onset is taken as given."""
-    start = days.start[world.person]
-    return start if cohort else np.maximum(start, world.first_day[world.scenario] + 1)
-
-
 def _stretches(
     world: Scenarios, days: Timeline, pieces: Pieces, cohort: bool
 ) -> tuple[np.ndarray, ...]:
     """Each spell's row, whether it is a day of onset, the days that bound it, and its kind."""
     first, last, kind = (array[world.version] for array in pieces)
-    first = np.maximum(first, risk_begins(world, days, cohort)[:, None])
+    start = days.start[world.person]  # an earlier onset is taken as given
+    if not cohort:
+        start = np.maximum(start, world.first_day[world.scenario] + 1)
+    first = np.maximum(first, start[:, None])
     last = np.minimum(last, days.end[world.person, None])
     onset = world.onset[:, None]
     until = np.minimum(last, onset - 1)

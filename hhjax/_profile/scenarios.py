@@ -127,7 +127,7 @@ def _uniform(
     """[rows, 2] one scrambled net, shifted anew for each member so that errors do not add up."""
     from scipy.stats import qmc  # half a second to import
 
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([seed, points])
     net = qmc.Sobol(axis.max() + 1, bits=_BITS, rng=rng).random(points)
     digits = (net * 2**_BITS).astype(np.int64)[point[:, None], axis[member]]
     return ((digits ^ rng.integers(2**_BITS, size=axis.shape)[member]) + 0.5) / 2**_BITS

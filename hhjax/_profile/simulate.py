@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hhjax._core.arguments import number, numbers, positive, whole
+from hhjax._core.arguments import generator, number, numbers, positive, whole
 from hhjax._core.population import Shares, Sizes
+from hhjax._data.linelist import LineList, from_people
 from hhjax._data.people import FACTORS, Infection, People
 from hhjax._errors import InputError
 from hhjax._persons.population import Members, draw_members, household_hazard, ratio_of
@@ -55,11 +56,12 @@ def spread(
     return onset
 
 
-def draw_study(
+def simulate(
     model: Profile,
-    sizes: Sizes,
-    rng: np.random.Generator,
+    sizes: Sizes = 3,
     *,
+    seed: Any,
+    outbreaks: int | None = None,
     design: str = "sampled",
     households: int | None = None,
     covariates: Shares | None = None,
@@ -69,16 +71,36 @@ def draw_study(
     window_share: float = 0.0,
     window_days: int = 3,
     symptomless: float = 0.0,
-) -> People:
-    """One study; docs/profile.md describes the options."""
-    cohort = design == "cohort"
+    co_primary: float | None = None,
+) -> LineList | list[LineList]:
+    """The function behind `hhjax.simulate`, which describes the arguments."""
+    if co_primary is not None:
+        if model.co_primary not in (None, co_primary):
+            raise InputError("co_primary is given twice, in the model and beside it. Give one.")
+        model = model.replace(co_primary=co_primary)
+    rng, cohort = generator(seed), design == "cohort"
     lengths = _lengths(model, design, follow_up_days, days)
-    members = draw_members(model, sizes, households, covariates, rng, recruited=not cohort)
-    home, count = members.household, len(members.household)
-    members = _dated(members, starts, rng)
     width = whole("window_days", window_days, 1, MAX_DAYS)
-    vague = rng.random(count) < number("window_share", window_share, 0, 1)
-    quiet = rng.random(count) < number("symptomless", symptomless, 0, 1)
+    shares = number("window_share", window_share, 0, 1), number("symptomless", symptomless, 0, 1)
+    studies = []
+    for _ in range(1 if outbreaks is None else whole("outbreaks", outbreaks, 1, 1_000_000)):
+        members = draw_members(model, sizes, households, covariates, rng, recruited=not cohort)
+        people = _study(model, _dated(members, starts, rng), cohort, lengths, width, shares, rng)
+        studies.append(from_people(people, "cohort" if cohort else "sampled"))
+    return studies[0] if outbreaks is None else studies
+
+
+def _study(
+    model: Profile,
+    members: Members,
+    cohort: bool,
+    lengths: list[int],
+    width: int,
+    shares: tuple[float, float],
+    rng: np.random.Generator,
+) -> People:
+    home, count = members.household, len(members.household)
+    vague, quiet = (rng.random(count) < share for share in shares)
     length = rng.choice(lengths, len(members.size))[home]
 
     onset, index = np.full(count, NEVER), np.zeros(count, bool)
@@ -90,7 +112,7 @@ def draw_study(
     last = length.max() + (0 if cohort else width * vague.any() + 1)
     outside = np.full(last, number("community", model.community))
     if model.outside_series is not None:
-        outside *= numbers("outside_series", model.outside_series)[:last]
+        outside *= numbers("outside_series", model.outside_series)
     onset = spread(
         home,
         onset,
@@ -140,8 +162,9 @@ def _lengths(model: Profile, design: str, follow_up_days: Any, days: int | None)
             "A cohort needs days, the length of the study. Only design='sampled' has "
             "follow_up_days and co_primary."
         )
-    most = MAX_DAYS if series is None else len(series)
-    return [whole("days", most if days is None else days, 1, most)]
+    if series is not None and days not in (None, len(series)):
+        raise InputError(f"days is {days}, but outside_series has {len(series)}. Leave out days.")
+    return [whole("days", days if series is None else len(series), 1, MAX_DAYS)]
 
 
 def _dated(members: Members, starts: Mapping[str, Any] | None, rng: np.random.Generator) -> Members:

@@ -1,19 +1,23 @@
 """The profile family's rows of the table of parameters, in the order that a summary lists them."""
 
 from hhjax._core.parameters import POSITIVE, PROBABILITY, Parameter, log_normal, table
-from hhjax._persons.table import BETA, RATIOS, SIZE_EXPONENT
+from hhjax._persons.table import BETA, INFECTED_AT_HOME, PAIR_RISK, RATIOS, SIZE_EXPONENT
 
+MODELS = {"profile": "Profile"}
 _GIVEN = "A given profile fixes the serial interval: leave out one or the other."
 
 TABLE = table(
     BETA,
     SIZE_EXPONENT,
-    Parameter("community", "daily hazard from outside", prior=log_normal(0.002, 1.5)),
+    Parameter(
+        "community", "daily hazard from outside", prior=log_normal(0.002, 1.5), example="0.002"
+    ),
     Parameter(
         "serial_interval",
         "mean of the profile, in days",
         POSITIVE,
         prior=log_normal(4.0, 0.7),
+        example="3.5",
         elsewhere=_GIVEN,
     ),
     Parameter(
@@ -21,6 +25,7 @@ TABLE = table(
         "sd of the profile, in days",
         POSITIVE,
         prior=log_normal(2.5, 0.6),
+        example="2",
         elsewhere=_GIVEN,
     ),
     Parameter(
@@ -29,7 +34,7 @@ TABLE = table(
         PROBABILITY,
         prior=("Beta", 1.0, 19.0),
         optional=True,
-        designs=("sampled",),
+        designs=("sampled", "complete"),
         elsewhere="A cohort explains every onset, the first included.",
     ),
     Parameter(
@@ -39,5 +44,8 @@ TABLE = table(
         optional=True,
     ),
     *RATIOS,
-    Parameter("infected_at_home", "share of the explained infections caught at home", PROBABILITY),
+    Parameter("profile", "chance of a serial interval of 1, 2, ... days", form="numbers"),
+    Parameter("outside_series", "daily factor on the hazard from outside", form="numbers"),
+    PAIR_RISK,
+    INFECTED_AT_HOME,
 )

@@ -32,26 +32,26 @@ def timeline(people: People, cohort: bool) -> Timeline:
     known, case = people.infection != Infection.UNKNOWN, people.infected
     low, high = (np.where(case, x, np.nan) for x in (people.onset_earliest, people.onset_latest))
     start = people.follow_up_start
-    end = _fill(people.follow_up_end, -first(people, -people.follow_up_end))
+    end = _fill(people.follow_up_end, -first_of(people, -people.follow_up_end))
     infected = (people.tally(case) > 0)[people.household]
     undated = follower = np.zeros(len(case), bool)
     if cohort:
-        start = _fill(start, first(people, start))
+        start = _fill(start, first_of(people, start))
         _require(people, known & np.isnan(start), "start", "follow_up_start")
         low = _fill(low, np.where(high < start, high - LOOK_BACK, start))
     else:
         # Whoever brought the household into the study was ill by then, and not long before.
         lead = case & (people.index | people.primary) & np.isnan(low) & np.isnan(high)
-        joined = _fill(people.reported, first(people, start) - 1, first(people, high))
+        joined = _fill(people.reported, first_of(people, start) - 1, first_of(people, high))
         high = np.where(lead, joined, high)
-        since = np.where(np.isnan(high), np.nan, np.fmin(high - LOOK_BACK, first(people, low)))
+        since = np.where(np.isnan(high), np.nan, np.fmin(high - LOOK_BACK, first_of(people, low)))
         low = _fill(low, np.where(lead, high - LOOK_BACK, since))
-        opening = first(people, low)
+        opening = first_of(people, low)
         undated = infected & np.isnan(opening)
         if undated.any():
             seen = (end - opening)[~np.isnan(end - opening)]
             usual = np.round(np.median(seen)) if len(seen) else np.nan
-            day = _fill(first(people, start) - 1, first(people, end) - usual, 0 * usual)
+            day = _fill(first_of(people, start) - 1, first_of(people, end) - usual, 0 * usual)
             opening, end = _fill(opening, day), np.where(undated, _fill(end, day + usual), end)
             high = np.where(undated & lead, day, high)
             _require(people, undated & np.isnan(day), "start", "follow_up_start")
@@ -75,14 +75,14 @@ def timeline(people: People, cohort: bool) -> Timeline:
     return Timeline(known, case, earliest, latest, start, end, follower, people.tally(undated) > 0)
 
 
-def first(people: People, days: np.ndarray) -> np.ndarray:
+def first_of(people: People, days: np.ndarray) -> np.ndarray:
     """[people] the least of the days in each person's household; NaN if it has none."""
     return extremes(days, people.household, len(people.household_id))[0][people.household]
 
 
 def open_first_day(people: People, days: Timeline) -> bool:
     """Whether windows leave it open, in some household, who fell ill on the first day."""
-    may_be_first = days.case & (days.earliest <= first(people, days.latest))
+    may_be_first = days.case & (days.earliest <= first_of(people, days.latest))
     vague = people.tally(may_be_first & (days.earliest < days.latest)) > 0
     return bool((vague & (people.tally(may_be_first) > 1)).any())
 

@@ -18,7 +18,7 @@ from hhjax._errors import InputError
 from hhjax._profile import likelihood
 from hhjax._profile.model import Profile
 from hhjax._profile.pack import pack
-from hhjax._profile.simulate import draw_study
+from hhjax._profile.simulate import simulate
 from hhjax._profile.timeline import timeline
 
 MODEL = Profile(
@@ -42,14 +42,16 @@ OPTIONS = {
     "window_share": 0.3,
     "symptomless": 0.15,
 }
-scored = jax.jit(lambda model, arrays: likelihood.score(as_floats(model), arrays))
+scored = jax.jit(lambda model, arrays: likelihood.score(as_floats(model), arrays)[0])
 
 
 def study(cohort, households, seed=0, model=None, sizes=None, **changes):
     design = {"design": "cohort"} if cohort else {"follow_up_days": [5, 8]}
     model, rng = model or (COHORT if cohort else MODEL), np.random.default_rng(seed)
     options = OPTIONS | design | changes
-    return draw_study(model, sizes or {1: 1, 3: 2, 4: 1}, rng, households=households, **options)
+    return simulate(
+        model, sizes or {1: 1, 3: 2, 4: 1}, seed=rng, households=households, **options
+    ).people
 
 
 def terms(model, people, cohort=False, seed=0):
@@ -135,7 +137,9 @@ def test_simulated_studies_have_no_slope_at_the_truth(cohort):
     point, unravel = ravel_pytree(model.replace(outside_series=None))
 
     def at(point):
-        return likelihood.score(unravel(point).replace(outside_series=model.outside_series), arrays)
+        return likelihood.score(
+            unravel(point).replace(outside_series=model.outside_series), arrays
+        )[0]
 
     slopes = np.asarray(jax.jit(jax.jacfwd(at))(point))
     z = layout.weight @ slopes / np.sqrt(layout.weight @ slopes**2)
@@ -211,7 +215,9 @@ def test_a_large_household_costs_by_its_people():
         rng = np.random.default_rng(0)
         model = Profile(2.0, 0.02, 3.0, 2.0, susceptibility={"x": 1.2}, infectivity={"x": 0.9})
         shares = {"x": rng.normal(size=10**5)}
-        people = draw_study(model, size, rng, households=1, follow_up_days=20, covariates=shares)
+        people = simulate(
+            model, size, seed=rng, households=1, follow_up_days=20, covariates=shares
+        ).people
         return sum(_sizes(model, people).values())
 
     assert entries(8000) < 5 * entries(2000)
