@@ -180,8 +180,8 @@ def _assumptions(record: Record) -> Iterator[str]:
     if unbounded := int((people.infected & np.isnan(people.onset_earliest)).sum()):
         yield (
             f"The file gives no earliest day for {count(unbounded, 'infection')}. Such an onset "
-            f"lies anywhere in follow-up, or up to {LOOK_BACK} days before a first positive test or "
-            "before an undated index case was recruited."
+            f"lies anywhere in follow-up, or up to {LOOK_BACK} days before a first positive test "
+            "or before an undated index case was recruited."
         )
     if days.undated.any():
         yield (
