@@ -1,24 +1,34 @@
 """The flags that say how to read a file, and `hhjax check`."""
 
+import warnings
+from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from hhjax._cli.options import flag, pairs, with_flags
-from hhjax._cli.terminal import say
+from hhjax._cli import disk
+from hhjax._cli.options import Overwrite, flag, pairs, with_flags
+from hhjax._cli.terminal import say, warn
+from hhjax._errors import FitWarning
 
 
 def reading_flags(
     design: Annotated[
         str | None,
-        flag("complete|sampled", "Every infected household of an outbreak, or recruited ones."),
+        flag(
+            "complete|sampled|cohort",
+            "A whole outbreak, households recruited through a case, or any.",
+        ),
     ] = None,
     columns: Annotated[
         list[str] | None,
         flag(
             "ROLE=HEADER",
-            "The column for household, size, onset, status, person or follow_up_end. Repeatable.",
+            "The column for household, size, onset, status, person, follow_up_end, "
+            "follow_up_start, onset_earliest, onset_latest, first_positive, reported, index, "
+            "primary, symptomatic, cases or households. Or a position, or several as in "
+            "village+house. Repeatable.",
         ),
     ] = None,
     sheet: Annotated[str | None, flag("NAME", "A workbook's sheet, by name or from 1.")] = None,
@@ -28,7 +38,7 @@ def reading_flags(
         flag("FORM", "day-first, month-first, year-first, spreadsheet, day-number, or as %d%m%Y."),
     ] = None,
     missing: Annotated[
-        list[str] | None, flag("CODE", "A code for no value, such as 999, or none. Repeatable.")
+        list[str] | None, flag("[COLUMN=]CODE", "A code for no value, as 999, or none. Repeatable.")
     ] = None,
     max_gap: Annotated[
         int | None, flag("DAYS", "The longest believable gap between onsets; by default 120.")
@@ -61,20 +71,88 @@ def reading_flags(
     unknown: Annotated[
         str | None, flag("uninfected", "Count members of unknown status as uninfected.")
     ] = None,
+    susceptibility: Annotated[
+        list[str] | None,
+        flag(
+            "COVARIATE",
+            "What alters a person's risk: vaccinated=no (the baseline), age:18,65 (bands), "
+            "titre:linear, sex*vaccinated, or arm=1@enrolled (from a day). Repeatable.",
+        ),
+    ] = None,
+    infectivity: Annotated[
+        list[str] | None, flag("COVARIATE", "What alters the risk that a case poses.")
+    ] = None,
+    exposure: Annotated[
+        list[str] | None, flag("COVARIATE", "What alters the risk at home alone.")
+    ] = None,
+    outside: Annotated[
+        list[str] | None, flag("COVARIATE", "What alters the risk from outside alone.")
+    ] = None,
+    start: Annotated[str | None, flag("DAY", "A cohort's first day at risk.")] = None,
+    census: Annotated[
+        bool | None,
+        typer.Option("--census/--no-census", help="Whether the file lists the whole population."),
+    ] = None,
+    status_codes: Annotated[
+        list[str] | None,
+        flag("CODE=MEANING", "case, infected_no_onset, uninfected or unknown. Repeatable."),
+    ] = None,
+    test_negative: Annotated[
+        str | None, flag("uninfected|case", "What an illness that no test confirms counts as.")
+    ] = None,
+    weekly: Annotated[
+        str | None, flag("start|end|no", "Whether each onset is the start or end of its week.")
+    ] = None,
+    repeated: Annotated[
+        str | None, flag("merge|keep", "Whether repeated rows are one person, or several.")
+    ] = None,
+    ignore_columns: Annotated[
+        list[str] | None, flag("HEADER", "A column that is not what it seems. Repeatable.")
+    ] = None,
+    hidden_rows: Annotated[
+        str | None, flag("read|skip", "What to do with a workbook's hidden rows.")
+    ] = None,
+    join: Annotated[
+        list[str] | None, flag("FILE|SHEET", "Another table, of people or households. Repeatable.")
+    ] = None,
+    reading: Annotated[
+        Path | None, flag("FILE", "Options that check --save wrote. Flags override them.")
+    ] = None,
 ) -> dict[str, Any]:
     """The options of `read_linelist`."""
     given = dict(locals())
     given["columns"] = pairs("--columns", columns, "onset=date_ill", last=False)
+    given["status_codes"] = pairs("--status-codes", status_codes, "2=infected_no_onset")
     return {name: value for name, value in given.items() if value not in (None, [], {})}
 
 
 @with_flags(reading=reading_flags)
 def check(
-    file: Annotated[Path, typer.Argument(help="A CSV, TSV, xlsx or Parquet line list.")],
+    file: Annotated[Path, typer.Argument(help="A line list: text, Excel, Parquet, Stata, ...")],
     reading: dict[str, Any],
+    save: Annotated[Path | None, flag("FILE", "Write the options here, for --reading.")] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Show how a line list is understood. Nothing is fitted."""
     from hhjax._data.describe import describe
+    from hhjax._reading import saved
     from hhjax._reading.read import read_linelist
 
-    say(describe(read_linelist(file, **reading)))
+    earlier = reading.get("reading")
+    disk.claim([save], overwrite or save == earlier)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # they go last, where they are seen
+        data = read_linelist(file, **reading)
+    say(describe(data))
+    for doubt in data.doubts:
+        warn(doubt)
+    if save:
+        options = (
+            saved.load(reading.pop("reading"), signature(reading_flags).parameters)
+            if earlier
+            else {}
+        )
+        options = saved.overlay(options, reading)
+        disk.write({save: saved.dump(options, save)})
+        fixed = " or ".join(f"--{name}" for name in ("end", "until") if name in options)
+        say(f"\nWrote {save}." + f" For a later export, give {fixed} again." * bool(fixed))

@@ -5,17 +5,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hhjax._data.crude import crude
 from hhjax._data.linelist import LineList
+from hhjax._data.people import Covariate, Infection
 
 _DESIGNS = {
     "complete": "complete (every infected household is seen, on one calendar)",
     "sampled": "sampled (recruited households, each on its own clock)",
+    "cohort": "cohort (households chosen whatever their infections)",
 }
 
 
 def describe(data: LineList) -> str:
-    """The design, households, cases, sizes, cases by day and notes."""
-    parts = [overview(data), _by_size(data), _by_day(data)]
+    """The design, households, cases, crude attack rates, sizes, cases by day and notes."""
+    parts = [overview(data), _by_size(data), *([_by_day(data)] if data.days else [])]
+    if data.design == "sampled" and (figures := crude(data.people)):
+        parts.insert(1, str(figures))
     if data.notes:
         notes = (textwrap.fill(f"- {note}", 88, subsequent_indent="  ") for note in data.notes)
         parts.append("\n".join(["Notes", *notes]))
@@ -23,36 +28,78 @@ def describe(data: LineList) -> str:
 
 
 def overview(data: LineList) -> str:
+    people = data.people
+    each, cases, infections = (
+        people.frequency,
+        people.tally(people.dated),
+        people.tally(people.infected),
+    )
+    counted = _counted(data)
+    households = f"{each[infections > 0].sum():,} infected"
+    if data.design == "cohort":
+        households = f"{each.sum():,} ({households})"
     facts = {
         "Design": _DESIGNS[data.design],
-        "Households": f"{len(data.size):,} infected, with {data.size.sum():,} members",
-        "Cases": f"{len(data.case_day):,}",
+        "Households": f"{households}, with {counted @ people.size:,} members",
+        "Cases": f"{each @ cases:,}"
+        if data.days
+        else f"{each @ infections:,}, with no dated onset",
     }
-    if data.design == "complete":
+    if data.days and data.design != "sampled":
         labels = data.day_labels()
         facts["Days"] = f"{data.days:,}, from {labels[0]} to {labels[-1]}"
-    else:
+    elif data.days:
         low, high = data.last_day.min() - 1, data.days - 1
         span = f"{low}" if low == high else f"{low} to {high}"
         facts["Follow-up"] = f"{span} days after each household's first onset"
-    if data.tested:
-        facts["Undated"] = f"{data.undated.sum():,} (infected, with no onset)"
-    if data.unknown.any():
-        facts["Unknown"] = f"{data.unknown.sum():,} (members of unknown status)"
+    if data.days and data.tested:
+        facts["Undated"] = f"{each @ (infections - cases):,} (infected, with no onset)"
+    if windows := each @ people.tally(
+        people.infected & ~people.dated & (people.onset_latest > -np.inf)
+    ):
+        facts["Windows"] = f"{windows:,} (infections known to have begun by some day)"
+    if unknown := counted @ people.tally(people.infection == Infection.UNKNOWN):
+        facts["Unknown"] = f"{unknown:,} (members of unknown status)"
     if data.census is not None:
         facts["Population"] = f"{sum(data.census.values()):,} households, uninfected ones included"
     lines = [f"{name + ':':<12}{fact}" for name, fact in facts.items()]
-    for name, values in data.covariates.items():
-        if np.isin(values, (0, 1)).all():
-            fact = f"in {np.count_nonzero(values):,} of the households"
+    for name, values in people.household_covariates.items():
+        given = (counted > 0) & ~np.isnan(values)
+        if np.isin(values[given], (0, 1)).all():
+            fact = f"in {counted[values == 1].sum():,} of the households"
         else:
-            fact = f"from {np.min(values):g} to {np.max(values):g}"
+            fact = f"from {values[given].min():g} to {values[given].max():g}"
         lines.append(f"{'Covariate:':<12}{name!r} {fact}")
+    for factor, covariates in people.effects.items():
+        for covariate in covariates:
+            fact = _spread(covariate, each[people.household])
+            lines.append(f"{'Covariate:':<12}{covariate.name!r} on {factor}: {fact}")
     return "\n".join(lines)
 
 
+def _counted(data: LineList) -> np.ndarray:
+    """How many households each stands for: in a cohort all count, and otherwise the infected."""
+    people = data.people
+    return people.frequency * ((people.tally(people.infected) > 0) | (data.design == "cohort"))
+
+
+def _spread(covariate: Covariate, weights: np.ndarray) -> str:
+    values = covariate.values
+    if covariate.levels:
+        missing, *people = np.bincount(values + 1, weights, len(covariate.levels) + 1)
+        counts = [f"{n:,.0f} {level!r}" for n, level in zip(people, covariate.levels, strict=True)]
+        fact = ", ".join(counts + [f"{missing:,.0f} not known"] * bool(missing))
+    else:
+        fact = f"from {values.min():g} to {values.max():g}"
+    return fact + ("" if covariate.starts is None else ", each from a day")
+
+
 def _by_size(data: LineList) -> str:
-    households, cases = np.bincount(data.size), np.bincount(data.size[data.case_household])
+    people, counted = data.people, _counted(data)
+    cases = people.tally(people.dated if data.days else people.infected)
+    households, cases = (
+        np.bincount(people.size, x).astype(int) for x in (counted, counted * cases)
+    )
     sizes = np.flatnonzero(households)
     return _table("Household sizes", size=sizes, households=households[sizes], cases=cases[sizes])
 

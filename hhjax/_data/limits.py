@@ -10,7 +10,9 @@ SIZE = 100_000  # of any household
 PEOPLE = 30_000_000  # members of all households, with a row or without
 ID_LENGTH = 100
 LEVELS = 20  # of one covariate
-UNPACKED_BYTES = 1_000_000_000  # of a workbook
+UNPACKED_BYTES = 1_000_000_000  # of an .xlsx workbook
+WHOLE_BYTES = 50_000_000  # unpacked, of an .xls or R file, which its library holds whole
+TOO_LARGE = "It holds over 50 MB, the limit for its format. Save it as CSV or Parquet."
 
 
 def check_rows(rows: int, source: str) -> None:

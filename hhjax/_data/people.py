@@ -75,7 +75,7 @@ class People:
     infection: np.ndarray  # [people] an `Infection`
     frequency: np.ndarray = _ONCE  # [households] how many households each stands for
     person: np.ndarray = _NO_ID  # [people] ids as text; "" where there is none
-    row: np.ndarray = _NOT_GIVEN  # [people] the place among the source's rows of data, or -1
+    row: np.ndarray = _NOT_GIVEN  # [people] the source's row number or index, or -1
     symptomatic: np.ndarray = _NOT_GIVEN  # [people] 1, 0, or -1 where the file does not say
     onset_earliest: np.ndarray = _NO_DAY  # [people] `onset_latest` for a dated onset
     onset_latest: np.ndarray = _NO_DAY  # [people]

@@ -10,7 +10,6 @@ import numpy as np
 
 from hhjax._data.linelist import LineList, from_people
 from hhjax._data.people import PER_PERSON, Covariate, People
-from hhjax._data.wording import ASIDES
 from hhjax._errors import InputError
 
 _COUNTS = ("size", "last_day", "case_household", "case_day", "undated", "unknown")
@@ -30,9 +29,8 @@ def to_json(data: LineList) -> str:
 
 
 def view_json(data: LineList) -> str:
-    """The view by household alone, as checkpoints have always fingerprinted it."""
-    notes = [note for note in data.notes if not note.startswith(ASIDES)]
-    return json.dumps(_view(data) | {"notes": notes}, separators=(",", ":"))
+    """The view by household alone, without the notes."""
+    return json.dumps(_view(data) | {"notes": None}, separators=(",", ":"))
 
 
 def from_json(text: str) -> LineList:
@@ -109,7 +107,7 @@ def _pack(values: np.ndarray | None) -> list[str] | None:
     elif values.dtype.kind == "f":  # every NaN as the same bytes
         kind, raw = "<f8", np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes()
     else:  # steps, since households and rows count upwards
-        kind, raw = "steps", np.diff(values.astype(np.int64), prepend=0).astype("<i4").tobytes()
+        kind, raw = "steps", np.diff(values.astype(np.int64), prepend=0).astype("<i8").tobytes()
     return [kind, base64.b64encode(zlib.compress(raw, 3)).decode()]
 
 
@@ -120,7 +118,7 @@ def _unpack(packed: list[str] | None) -> Any:
     raw = zlib.decompressobj().decompress(base64.b64decode(text), _UNPACKED)
     if kind == "text":
         return np.array(json.loads(raw), object)
-    return np.frombuffer(raw, "<i4").cumsum() if kind == "steps" else np.frombuffer(raw, "<f8")
+    return np.frombuffer(raw, "<i8").cumsum() if kind == "steps" else np.frombuffer(raw, "<f8")
 
 
 def _pack_day(day: date | int) -> str | int:

@@ -1,14 +1,15 @@
 """How the reader words its messages, and gathers all of a file's problems into one error."""
 
+import shlex
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from hhjax._errors import InputError
 
+_BLANKS = ("CODE", "DAY", "DAYS", "N", "NAME", "PATTERN")  # for the user to fill in
 SHOWN = 5  # examples of each kind of problem; the rest are counted
-# How notes begin that have no bearing on the view by household, and so none on a checkpoint.
-ASIDES = NOT_USED, ALSO_READ = "Columns not used:", "Also read:"
+MARKOV = "For the Markov models: "  # begins a note on what only the view by household does
 
 
 def count(number: int | np.integer, noun: str, plural: str | None = None) -> str:
@@ -18,13 +19,23 @@ def count(number: int | np.integer, noun: str, plural: str | None = None) -> str
 
 def option(name: str, value: object) -> str:
     """An option as it is typed in Python and on the command line."""
-    in_python = value if isinstance(value, str) and value.isupper() else repr(value)
-    return f"{name}={in_python} (--{name.replace('_', '-')} {value})"
+    if isinstance(value, bool):
+        return f"{name}={value} (--{'' if value else 'no-'}{name})"
+    in_python = value if isinstance(value, str) and value in _BLANKS else repr(value)
+    return f"{name}={in_python} {_flag(name, value)}"
+
+
+def entry(name: str, key: str, value: object) -> str:
+    """One entry of an option that is a mapping, typed in both ways."""
+    return f"{name}={{{key!r}: {value!r}}} {_flag(name, f'{key}={value}')}"
 
 
 def column_option(role: str, header: str = "HEADER") -> str:
-    """The option that names a column, as it is typed in Python and on the command line."""
-    return f"columns={{{role!r}: {header!r}}} (--columns {role}={header})"
+    return entry("columns", role, header)
+
+
+def _flag(name: str, value: object) -> str:
+    return f"(--{name.replace('_', '-')} {shlex.quote(str(value))})"
 
 
 def quote(text: object) -> str:

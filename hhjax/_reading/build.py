@@ -1,181 +1,236 @@
-"""From people to the line list: the design, and who counts as what under it."""
+"""From rows to the line list: who counts as what, and a person for every member."""
 
+from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 
-from hhjax._data import limits
-from hhjax._data.linelist import LineList, assemble
-from hhjax._data.wording import Findings, count, option
+from hhjax._data.linelist import Design, LineList, from_people
+from hhjax._data.people import DAYS, Infection, People
+from hhjax._data.wording import MARKOV, Findings, count, option
 from hhjax._reading.covariates import read_covariates
+from hhjax._reading.design import find_census, find_design, note_left_out
+from hhjax._reading.doubts import find_doubts
+from hhjax._reading.effects import read_effects
 from hhjax._reading.options import Options
-from hhjax._reading.rows import People, Status
-from hhjax._reading.suspects import check_codes, check_gaps, why_sampled
-from hhjax._reading.window import last_days
+from hhjax._reading.rows import Rows
+from hhjax._reading.suspects import by_week, check_codes, check_gaps
+from hhjax._reading.table import note_columns
+from hhjax._reading.unused import check_unused
+from hhjax._reading.vocabulary import Status
+from hhjax._reading.window import Span, first_days, last_days
 
 
-def build(people: People, options: Options, findings: Findings) -> LineList:
+def build(rows: Rows, options: Options, findings: Findings) -> LineList:
     """Run every check that the problems so far leave possible, and raise them all together."""
-    if np.isnan(people.onset).all():
+    if not (rows.status == Status.FAULTY).any():
+        check_unused(rows, options, findings)
+    if not rows.timed.any():
         findings.stop_if_any()
-        raise findings.error("Nobody in it has an onset, so there is nothing to analyse.")
-    coded = check_codes(people, options, findings)
-    sampled = _is_sampled(people, coded, options, findings)
-    undated, tested = _undated(people, sampled, options, findings)
+        if not rows.infected.any() or not {"status", "cases", "first_positive"} & set(
+            rows.table.roles
+        ):
+            raise findings.error(
+                "Nobody in it has an onset or a status of infected, so there is nothing to analyse."
+            )
+    coded = check_codes(rows, options, findings)
+    design = find_design(rows, coded, options, findings)
+    rows = by_week(rows, options, findings)
+    tested = _undated(rows, design, options, findings)
     if coded:  # what follows would only report the same cells again
         findings.stop_if_any()
-    check_gaps(people, sampled, options, findings)
-    last = last_days(people, sampled, options, findings)
-    cases = people.onset <= last[people.owner]
-    kept = people.tally(cases) > 0
-    findings.each(
-        kept & (people.size > limits.INFECTED_SIZE),
-        f"Some infected households have more than {limits.INFECTED_SIZE} members, which is the "
-        "limit. Correct the size or, if this is an institution, remove it.",
-        lambda household: f"{people.show(household)} has {people.size[household]:,}",
-    )
-    unknown = _unknown(people, kept, sampled, options, findings)
-    covariates = read_covariates(people, kept, options, findings)
-    census = _census(people, kept, sampled, findings)
-    if options.late_start and not sampled:
-        days = int(last[0] - np.nanmin(people.onset)) + 1
+    if not np.isnan(rows.onset).all():
+        check_gaps(rows, design != "complete", options, findings)
+    last = last_days(rows, design, options, findings)
+    first = first_days(rows, design, last, options, findings)
+    infected = rows.infected & ~(rows.earliest > last[0])
+    if options.undated == "ignore":
+        infected &= (rows.status == Status.CASE) | (
+            rows.timed & (options.weekly in ("start", "end"))
+        )
+    dated = rows.tally(infected & (rows.status == Status.CASE)) > 0
+    kept = dated if dated.any() else rows.tally(infected) > 0
+    kept |= design == "cohort"
+    _unknown(rows, kept, design, options, findings)
+    covariates = read_covariates(rows, kept, options, findings)
+    note_left_out(rows, design, dated, options, findings)
+    census = find_census(rows, options, findings) if design == "complete" else None
+    if options.late_start and design == "complete":
+        days = last[1][0] - np.fmin.reduce(rows.onset) + 1
         if options.late_start >= days > 0:
-            findings.problem(f"late_start (--late-start) must be under the {days} days observed.")
+            findings.problem(
+                f"late_start (--late-start) must be under the {days:.0f} days observed."
+            )
         findings.note(
             f"Surveillance began late: households first infected in the first "
             f"{count(options.late_start, 'day')} are taken as given."
         )
+    present = rows.size > 0
+    if design == "sampled":  # not yet recruited
+        present &= dated | (rows.tally(rows.status == Status.CASE) == 0)
+    household, source = _members(rows, present)
+    effects = read_effects(rows, source, options, findings)
     findings.stop_if_any()
-    if not cases.any():
-        raise findings.error("No onset falls within follow-up, so there is nothing to analyse.")
-    place = np.cumsum(kept) - 1
-    return assemble(
-        design="sampled" if sampled else "complete",
-        household=[people.ids[household] for household in np.flatnonzero(kept)],
-        size=people.size[kept],
-        last_day=last[kept],
-        case_household=place[people.owner[cases]],
-        case_day=people.onset[cases],
-        undated=undated[kept],
-        unknown=unknown[kept],
+    if not (infected & present[rows.owner]).any():
+        raise findings.error("No infection falls within follow-up, so there is nothing to analyse.")
+    people = People(
+        household_id=np.array([rows.ids[at] for at in np.flatnonzero(present).tolist()], str),
+        frequency=rows.frequency[present],
+        household=(np.cumsum(present) - 1)[household],
+        start=date.min if rows.calendar.dated else 1,  # date.min has ordinal 1
+        effects={factor: tuple(each) for factor, each in effects.items()},
+        household_covariates={name: values[present] for name, values in covariates.items()},
+        **_persons(rows, infected, first, last, household, source, options, findings),
+    )
+    if rows.calendar.dated and design != "complete":
+        day = np.fmin.reduce([np.fmin.reduce(getattr(people, role)) for role in DAYS])
+        people = replace(people, start=1) if np.isnan(day) else people.from_day(int(day))
+    note_columns(rows.table, options, findings)
+    data = from_people(
+        people,
+        design,
         tested=tested,
-        covariates={name: values[kept] for name, values in covariates.items()},
-        start=date.min if people.calendar.dated else 1,  # date.min has ordinal 1
         late_start=options.late_start,
         census=census,
         notes=tuple(findings.notes),
     )
+    return replace(data, doubts=(*findings.doubts, *find_doubts(data, options.weekly is None)))
 
 
-def _is_sampled(people: People, coded: bool, options: Options, findings: Findings) -> bool:
-    sampled, reason = options.design == "sampled", None if coded else why_sampled(people)
-    if reason and options.design is None:
-        findings.problem(
-            f"It looks like a study of recruited households: {reason}. State the design: "
-            f"{option('design', 'sampled')} if so, or {option('design', 'complete')} if it "
-            "holds every infected household of one outbreak, on one calendar."
+def _members(rows: Rows, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each member's household and row, or -1 for those with no row, who come last."""
+    size = rows.size * present
+    household = np.repeat(np.arange(len(size)), size)
+    listed = np.flatnonzero((rows.status != Status.NOBODY) & present[rows.owner])
+    place = np.arange(len(household)) - (np.cumsum(size) - size)[household]
+    source = np.full(len(household), -1)
+    has_row = place < (size - rows.absent)[household]
+    source[has_row] = listed[np.argsort(rows.owner[listed], kind="stable")][: has_row.sum()]
+    return household, source
+
+
+def _persons(
+    rows: Rows,
+    infected: np.ndarray,
+    first: Span,
+    last: Span,
+    household: np.ndarray,
+    source: np.ndarray,
+    options: Options,
+    findings: Findings,
+) -> dict[str, Any]:
+    """The fields of `People` that have a value for each person."""
+    table, days, flags, listed = rows.table, rows.days, rows.flags, source >= 0
+
+    def spread(values: np.ndarray, otherwise: Any) -> Any:
+        return np.where(listed, values[source], otherwise)
+
+    def of_cases(values: np.ndarray) -> Any:
+        return (
+            np.nan if np.isnan(values).all() else spread(np.where(infected, values, np.nan), np.nan)
         )
-        return True  # so that the same run lists what a sampled design will need
-    if reason and not sampled:
-        findings.note(f"Read as a complete design, as asked, although {reason}.")
-    elif options.design is None:
-        findings.note(
-            "Read as a complete design: every infected household of one outbreak. If households "
-            f"were recruited, give {option('design', 'sampled')}."
+
+    def followed(own: np.ndarray, shared: np.ndarray) -> Any:
+        if np.isnan(shared).all() or (shared == shared[0]).all() & (own == shared[0]).all():
+            return shared[0]
+        return spread(own, shared[household])
+
+    unsure = Infection.NO if options.unknown == "uninfected" else Infection.UNKNOWN
+    infection = np.where(rows.status == Status.UNKNOWN, unsure, infected).astype(np.int8)
+    case = rows.status == Status.CASE
+    latest = np.where(np.isnan(days["onset_latest"]), days["first_positive"], days["onset_latest"])
+    if (odd := (flags["index"] == 1) & ~rows.infected & (rows.status != Status.NOBODY)).any():
+        findings.doubt(
+            f"{count(odd.sum(), 'index case')} not known to be infected, as in "
+            f"{table.show()(int(odd.argmax()))}, lost that flag. Check their status."
         )
-    if sampled and options.late_start:
-        findings.problem("late_start (--late-start) applies only to a complete design.")
-    for name in ("follow_up_days", "uneven_follow_up", "after_follow_up"):
-        if not sampled and getattr(options, name) is not None:
-            findings.problem(
-                f"{name} (--{name.replace('_', '-')}) applies only to recruited households. "
-                f"Leave it out, or give {option('design', 'sampled')}."
+    person, labels = table.get("person"), np.asarray(table.rows)
+    return {
+        "infection": spread(infection, np.int8(unsure if rows.everyone else Infection.NO)),
+        "person": ""
+        if person is None
+        else np.array([*person.texts, ""], object)[spread(person.codes, -1)],
+        "row": spread(labels if labels.dtype.kind == "i" else np.arange(len(labels)), -1),
+        "symptomatic": spread(
+            np.where(
+                case & infected & (flags["symptomatic"] < 0), np.int8(1), flags["symptomatic"]
+            ),
+            np.int8(-1),
+        ),
+        "onset_earliest": of_cases(rows.earliest),
+        "onset_latest": of_cases(
+            np.where(
+                case,
+                rows.onset,
+                np.where(latest <= days["onset_earliest"], days["onset_latest"], latest),
             )
-    return sampled
+        ),
+        "first_positive": of_cases(days["first_positive"]),
+        "reported": of_cases(days["reported"]),
+        "follow_up_start": followed(*first),
+        "follow_up_end": followed(*last),
+        "index": spread((flags["index"] == 1) & infected, False),
+        "primary": spread((flags["primary"] == 1) & infected, False),
+    }
 
 
-def _undated(
-    people: People, sampled: bool, options: Options, findings: Findings
-) -> tuple[np.ndarray, bool]:
-    """The undated infections that are used, and whether they are all such infections."""
-    rows = people.status == Status.UNDATED
-    infections = count(rows.sum(), "infection")
+def _undated(rows: Rows, design: Design, options: Options, findings: Findings) -> bool:
+    """Account for infections with no onset, and say whether the file lists all such."""
+    undated = rows.status == Status.UNDATED
+    if options.weekly in ("start", "end"):
+        undated &= ~rows.timed
+    infections, ignore = count(undated.sum(), "infection"), option("undated", "ignore")
     if options.undated == "ignore":
-        if rows.any():
+        if undated.any():
             findings.note(
                 f"Ignored {infections} with no onset, as asked: those people count as not "
                 "infected, which understates transmission."
             )
-        return np.zeros_like(people.size), False
-    if not sampled:
+        return False
+    stated = "status" in rows.table.roles
+    if design == "complete" and not stated and options.undated is None:
         findings.each(
-            rows,
-            "Some infections have no onset, which a complete design cannot use. Fill in their "
-            f"onsets, count them as not infected with {option('undated', 'ignore')}, or study "
-            f"spread within households alone with {option('design', 'sampled')}.",
-            people.table.show(),
+            undated & ~rows.timed & np.isnan(rows.days["first_positive"]),
+            "Some rows have no onset, though the file has a row per case. Fill in their onsets, "
+            f"keep them as infections with {option('undated', 'use')}, or count them as not "
+            f"infected with {ignore}. If households were recruited, give "
+            f"{option('design', 'sampled')}.",
+            rows.table.show(),
         )
-        return np.zeros_like(people.size), False
-    tested = people.table.get("status") is not None or bool(rows.any())
-    if tested:
+    tested = bool(undated.any()) or (stated and design != "complete")
+    if tested and rows.timed.any():
         findings.note(
             f"The file lists {infections} with no onset. Members with no onset are taken to have "
-            f"been tested, so that it lists them all; if not, give {option('undated', 'ignore')}."
+            f"been tested, so that it lists them all; if not, give {ignore}."
         )
-    return people.tally(rows), tested
+    return tested
 
 
 def _unknown(
-    people: People, kept: np.ndarray, sampled: bool, options: Options, findings: Findings
-) -> np.ndarray:
-    unknown = (people.tally(people.status == Status.UNKNOWN) + people.unlisted) * kept
+    rows: Rows, kept: np.ndarray, design: Design, options: Options, findings: Findings
+) -> None:
+    unlisted = rows.absent * rows.everyone * kept
+    unknown = rows.tally(rows.status == Status.UNKNOWN) * kept + unlisted
     if not unknown.any():
-        return unknown
+        return
     members = f"{count(unknown.sum(), 'member')} of unknown status"
-    if unlisted := people.unlisted[kept].sum():
-        members += f" ({unlisted:,} counted in a size but given no row)"
+    if unlisted.any():
+        members += f" ({unlisted.sum():,} counted in a size but given no row)"
+    instead = option("unknown", "uninfected")
     if options.unknown == "uninfected":
         findings.note(f"Counted {members} as not infected, as asked.")
-        return np.zeros_like(unknown)
-    if sampled:
-        findings.note(
-            f"Kept {members} in the household's size, which sets the contact rate, but they "
-            f"neither infect nor are infected. Or else give {option('unknown', 'uninfected')}."
-        )
-    else:
+    elif design == "complete":
         findings.each(
             unknown > 0,
             f"Infected households have {members}, which a complete design cannot use. Fill in "
-            f"their status, or count them as not infected with {option('unknown', 'uninfected')}.",
-            people.show,
+            f"their status, or count them as not infected with {instead}.",
+            rows.show,
         )
-    return unknown
-
-
-def _census(
-    people: People, kept: np.ndarray, sampled: bool, findings: Findings
-) -> dict[int, int] | None:
-    """Households by size if uninfected ones are listed, with a note on all that are left out."""
-    dated = people.tally(people.status == Status.CASE) > 0
-    undated = people.tally(people.status == Status.UNDATED) > 0
-    spared = ~dated & ~undated
-    for left_out, reason in (
-        (dated & ~kept, "whose first onset comes after the last day"),
-        (undated & ~dated, "whose only infections have no onset"),
-        (spared & sampled, "with no known infection"),
-    ):
-        if left_out.any():
-            households = count(left_out.sum(), "household")
-            findings.note(
-                f"Left out {households} {reason}."
-                if sampled
-                else f"Counted {households} {reason} as not infected."
-            )
-    if sampled or not spared.any():
-        return None
-    findings.note(
-        f"The file lists {count(spared.sum(), 'household')} with no known infection, so its "
-        f"{len(spared):,} households are recorded as the whole population."
-    )
-    sizes, households_of = np.unique(people.size, return_counts=True)
-    return dict(zip(sizes.tolist(), households_of.tolist(), strict=True))
+    elif design == "sampled" and not options.effects and not np.isnan(rows.onset).all():
+        findings.note(
+            f"{MARKOV}Kept {members} in the household's size, which sets the contact rate, but "
+            f"they neither infect nor are infected. Or else give {instead}."
+        )
+    else:
+        findings.note(f"There are {members}. To count them as not infected, give {instead}.")

@@ -5,87 +5,125 @@ import math
 import numpy as np
 
 from hhjax._data import limits
+from hhjax._data.people import extremes
 from hhjax._data.wording import Findings, option, quote, some
-from hhjax._reading.headers import Covariate
+from hhjax._reading.codes import check_numbers
+from hhjax._reading.headers import household_covariates
 from hhjax._reading.options import Options
-from hhjax._reading.rows import People, disagreement, extremes
+from hhjax._reading.rows import Rows
+from hhjax._reading.sizes import disagreement
 from hhjax._tables.cells import NOT_AVAILABLE, Codes, Column, number, without_decimals
 
 
 def read_covariates(
-    people: People, kept: np.ndarray, options: Options, findings: Findings
+    rows: Rows, kept: np.ndarray, options: Options, findings: Findings
 ) -> dict[str, np.ndarray]:
-    """A value for each household; only those in the mask `kept` are checked."""
-    # 0 may be the code for no onset, but in a covariate it is a value.
-    codes = Codes(code for code in options.missing if code not in ("0", "1", "none"))
-    table, matrix = people.table, {}
-    for covariate in table.layout.covariates:
-        column = table.columns[covariate.place].rewrite(without_decimals)
-        blank = column.map(lambda text: text.casefold() in NOT_AVAILABLE or text in codes, bool)
-        used = ~blank & kept[people.owner]
-        cells = column.map(_quantity, float) if covariate.numeric else column.codes
+    """A value for each household. Those in the mask `kept` must have one; others may have NaN."""
+    table, matrix = rows.table, {}
+    for name, numeric, baseline in household_covariates(table.headers, options):
+        column = table.named[name].rewrite(without_decimals)
+        blank = blanks(column, options)
+        cells = np.where(blank, np.nan, column.map(quantity, float) if numeric else column.codes)
         findings.each(
-            used & np.isnan(cells),
+            ~blank & kept[rows.owner] & np.isnan(cells),
             f"Some cells in {quote(column.header)} are not plain numbers. Correct them or, for "
-            f"categories, give {option('covariates', covariate.name)}.",
+            f"categories, give {option('covariates', name)}.",
             table.show(column),
         )
         findings.each(
-            kept & (people.tally(used) == 0),
-            f"Some households have no value of {quote(covariate.name)}. Fill it in or drop them.",
-            people.show,
+            kept & (rows.tally(~blank) == 0),
+            f"Some households have no value of {quote(name)}. Fill it in or drop them.",
+            rows.show,
         )
-        values = _per_household(people, column, np.where(used, cells, np.nan), findings)
-        if covariate.numeric:
-            matrix[covariate.name] = values
-            if "=" not in covariate.name:
-                findings.note(f"The effect of {quote(covariate.name)} is per unit, from 0.")
+        values = _per_household(rows, column, cells, kept, findings)
+        if numeric:
+            check_numbers(
+                table, column, np.where(kept[rows.owner], cells, np.nan), options, findings
+            )
+            matrix[name] = values
+            if "=" not in name:
+                findings.note(f"The effect of {quote(name)} is per unit, from 0.")
         else:
-            matrix |= _indicators(covariate, column, values, findings)
+            matrix |= _indicators(name, baseline, column, values, kept, findings)
     return matrix
 
 
-def _quantity(text: str) -> float:
+def blanks(column: Column, options: Options) -> np.ndarray:
+    """The rows with no value of a covariate."""
+    # 0 may be the code for no onset, but in a covariate it is a value.
+    shared = (code for code in options.missing if code not in ("0", "1"))
+    codes = Codes(code for code in (*shared, *options.own_codes(column.header)) if code != "none")
+    return column.map(lambda text: text.casefold() in NOT_AVAILABLE or text in codes, bool)
+
+
+def quantity(text: str) -> float:
     if text.casefold() in ("true", "false"):
         return float(text.casefold() == "true")
     return number(text)
 
 
+def level_order(text: str) -> tuple[float, str]:
+    """Numbers in order, then text."""
+    return np.nan_to_num(number(text), nan=math.inf), text
+
+
+def check_levels(
+    listing: str, levels: list[str], baseline: str, as_number: str, findings: Findings
+) -> bool:
+    """Whether these levels can be compared with this baseline."""
+    if len(levels) > limits.LEVELS:
+        fault = f", and the limit is {limits.LEVELS} levels. If it is a quantity, give {as_number}."
+    elif len(levels) < 2:
+        fault = " alone, so there is nothing to compare. Leave it out."
+    elif len({level.casefold() for level in levels}) < len(levels):
+        fault = ", some differing only in case. Spell each level one way."
+    elif baseline not in levels:
+        fault = f", so {quote(baseline)} cannot be its baseline."
+    else:
+        return True
+    findings.problem(f"{listing} {some(levels, 8) or 'blanks'}{fault}")
+    return False
+
+
 def _per_household(
-    people: People, column: Column, cells: np.ndarray, findings: Findings
+    rows: Rows, column: Column, cells: np.ndarray, kept: np.ndarray, findings: Findings
 ) -> np.ndarray:
-    low, high = extremes(cells, people.owner, len(people.ids))
+    low, high = extremes(cells, rows.owner, len(rows.ids))
     findings.each(
-        low < high,
+        kept & (low < high),
         f"{quote(column.header)} varies within some households, and a covariate must have one "
-        "value for each household.",
-        lambda household: disagreement(people.table, column, cells, people.owner == household),
+        f"value for each household. If it describes people, give it as "
+        f"{option('susceptibility', column.header)} or {option('infectivity', column.header)}.",
+        lambda household: disagreement(rows.table, column, cells, rows.owner == household),
     )
-    return high
+    return np.where(low < high, np.nan, high)
 
 
 def _indicators(
-    covariate: Covariate, column: Column, values: np.ndarray, findings: Findings
+    name: str,
+    baseline: str | None,
+    column: Column,
+    values: np.ndarray,
+    kept: np.ndarray,
+    findings: Findings,
 ) -> dict[str, np.ndarray]:
-    name = covariate.name
-    code = {column.texts[int(code)]: code for code in np.unique(values[~np.isnan(values)])}
-    levels = sorted(code, key=lambda text: (np.nan_to_num(number(text), nan=math.inf), text))
-    if not levels:
+    def levels_in(cells: np.ndarray) -> list[str]:
+        codes = np.unique(cells[~np.isnan(cells)])
+        return sorted((column.texts[int(code)] for code in codes), key=level_order)
+
+    if not (levels := levels_in(values[kept])):
         return {}
-    baseline = without_decimals(covariate.baseline or levels[0])
-    listing = f"Among the infected households {quote(name)} has {some(levels, 8)}"
-    if len(levels) > limits.LEVELS:
-        findings.problem(
-            f"{listing}, and the limit is {limits.LEVELS} levels. If it is a quantity, give "
-            f"{option('numeric_covariates', name)}."
-        )
-    elif len(levels) == 1:
-        findings.problem(f"{listing} alone, so there is nothing to compare. Leave it out.")
-    elif len({level.casefold() for level in levels}) < len(levels):
-        findings.problem(f"{listing}, some differing only in case. Spell each level one way.")
-    elif baseline not in levels:
-        findings.problem(f"{listing}, so {quote(baseline)} cannot be its baseline.")
-    else:
-        findings.note(f"Levels of {quote(name)} are compared with {quote(baseline)}.")
-        return {f"{name}={level}": values == code[level] for level in levels if level != baseline}
-    return {}
+    baseline = without_decimals(baseline or levels[0])
+    listing = f"Among the infected households {quote(name)} has"
+    if not check_levels(listing, levels, baseline, option("numeric_covariates", name), findings):
+        return {}
+    findings.note(f"Levels of {quote(name)} are compared with {quote(baseline)}.")
+    if len(every := levels_in(values)) <= limits.LEVELS:
+        levels = every
+    codes = {level: column.texts.index(level) for level in levels}
+    known = np.isin(values, list(codes.values()))
+    return {
+        f"{name}={level}": np.where(known, values == code, np.nan)
+        for level, code in codes.items()
+        if level != baseline
+    }

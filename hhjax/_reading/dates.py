@@ -8,10 +8,11 @@ from datetime import date, datetime
 
 import numpy as np
 
-from hhjax._data.wording import Findings, option, quote
+from hhjax._data.wording import Findings, column_option, entry, option, quote
 from hhjax._reading.options import Options
 from hhjax._reading.table import Table
-from hhjax._tables.cells import Codes, Column, number
+from hhjax._reading.vocabulary import MAIN_ROLES
+from hhjax._tables.cells import Column, number
 
 _SERIAL_ORIGIN = date(1899, 12, 30).toordinal()
 _SERIALS = (20_000, 80_000)  # 1954 to 2119: far past any outbreak's day numbers
@@ -36,6 +37,8 @@ _MONTHS = (  # English, German, French, Spanish, Italian, Portuguese and Dutch
     "december dezember décembre diciembre dicembre dezembro",
 )
 _FILLER = re.compile(r"st|nd|rd|th|of|de|er|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?")
+_BOUNDS = ("onset_earliest", "onset_latest", "first_positive")
+_ROLES = ("onset", "follow_up_end", "follow_up_start", "reported", *_BOUNDS)
 _ORDERS = ("day-first", "month-first")
 
 
@@ -68,9 +71,62 @@ class Days:
     blank: np.ndarray
 
 
-def read_days(table: Table, options: Options, findings: Findings) -> tuple[Calendar, Days, Days]:
-    """The calendar, the onsets and the ends of follow-up."""
-    codes = Codes(options.missing)
+def read_days(
+    table: Table, options: Options, findings: Findings
+) -> tuple[Table, Calendar, dict[str, Days]]:
+    """The calendar and each role's days. A further column that cannot be read leaves the table."""
+    roles = [role for role in _ROLES if role in table.roles]
+    columns = {role: _date_parts(table[role], role, options) for role in roles}
+    main = [role for role in roles if role in MAIN_ROLES]
+    if "onset" not in main or not any(columns["onset"].texts):
+        main += [role for role in roles if role in _BOUNDS]
+    calendar, settled = _find_calendar([columns[x] for x in main], options.date_format, findings)
+    rows = len(table.rows)
+    found = dict.fromkeys(_ROLES, Days(np.broadcast_to(np.nan, rows), np.broadcast_to(True, rows)))
+    for role in roles:
+        if not settled:
+            found[role] = Days(np.full(rows, np.nan), ~columns[role].map(bool, bool))
+        elif role in main or role in options.columns or role == "follow_up_start":
+            found[role] = read_column(table, table[role], role, calendar, options, findings)
+        else:
+            trial = Findings(findings.source)
+            days = read_column(table, table[role], role, calendar, options, trial)
+            if not trial.problems:
+                found[role] = days
+                continue
+            if not np.isnan(days.day).all():
+                findings.doubt(
+                    f"{quote(table[role].header)} was not used, as some of its cells are not days "
+                    f"like the onsets. To see them, give {column_option(role, table[role].header)}."
+                )
+            table = table.without(role)
+    return table, calendar, found
+
+
+def read_column(
+    table: Table, given: Column, role: str, calendar: Calendar, options: Options, findings: Findings
+) -> Days:
+    column = _date_parts(given, role, options)
+    blank, day = ~column.map(bool, bool), column.map(calendar.day, float)
+    if role not in MAIN_ROLES and calendar.form is None and (np.isnan(day) & ~blank).any():
+        own, settled = _find_calendar([column], None, Findings(findings.source))
+        if settled and own.dated == calendar.dated:
+            day = column.map(own.day, float)
+    kind = "dates" if calendar.dated else "whole day numbers"
+    form = f" ({calendar.form})" if calendar.dated and calendar.form else ""
+    findings.each(
+        np.isnan(day) & ~blank,
+        f"Some cells in {quote(column.header)} are not {kind}{form}. Correct them; if one is a "
+        f"code for no date, give {entry('missing', column.header, 'CODE')}; for another way of "
+        f"writing dates, {option('date_format', 'PATTERN')}.",
+        table.show(given),
+    )
+    return Days(day, blank)
+
+
+def _date_parts(column: Column, role: str, options: Options) -> Column:
+    """The column without its times of day, and with "" for every blank."""
+    codes = options.codes(role, column.header)
 
     def date_part(text: str) -> str:
         if codes.blank(text):
@@ -79,25 +135,7 @@ def read_days(table: Table, options: Options, findings: Findings) -> tuple[Calen
             text = _TIME.sub("", text) or text
         return "" if text in codes else text
 
-    given = {role: column for role in ("onset", "follow_up_end") if (column := table.get(role))}
-    columns = {role: column.rewrite(date_part) for role, column in given.items()}
-    calendar, settled = _find_calendar(columns.values(), options.date_format, findings)
-    rows = len(table.rows)
-    found = {"follow_up_end": Days(np.full(rows, np.nan), np.ones(rows, bool))}
-    for role, column in columns.items():
-        blank = ~column.map(bool, bool)
-        day = column.map(calendar.day, float) if settled else np.full(rows, np.nan)
-        found[role] = Days(day, blank)
-        kind = "dates" if calendar.dated else "whole day numbers"
-        form = f" ({calendar.form})" if calendar.dated and calendar.form else ""
-        findings.each(
-            np.isnan(day) & ~blank & settled,
-            f"Some cells in {quote(column.header)} are not {kind}{form}. Correct them; if one is "
-            f"a code for no date, give {option('missing', 'CODE')}; for another way of writing "
-            f"dates, {option('date_format', 'PATTERN')}.",
-            table.show(given[role]),
-        )
-    return calendar, found["onset"], found["follow_up_end"]
+    return column.rewrite(date_part)
 
 
 def _find_calendar(

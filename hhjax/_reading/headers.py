@@ -2,151 +2,236 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from hhjax._data.wording import Findings, column_option, quote, some
+from hhjax._data.wording import Findings, column_option, option, quote, some
 from hhjax._reading.options import Options
+from hhjax._reading.vocabulary import HEADERS, MAIN_ROLES, ROLES, SPARE
+from hhjax._tables.cells import NOT_AVAILABLE, number, plain
+from hhjax._tables.sheet import SURE, Sheet
 
-# For each role, groups of headers from the surest to the least sure, as `plain` spells them.
-_USUAL = {
-    "household": (
-        "household householdid hhid hh idhousehold idhh",
-        "householdno householdnumber householdnum householdnr householdcode householdidentifier "
-        "householdname hhno hhnumber hhnum hhnr hhcode hid",
-        "house houseid houseno housenumber home homeid",
-        "family familyid familyno familynumber",
-    ),
-    "size": (
-        "householdsize hhsize sizeofhousehold",
-        "size",
-        "householdmembers hhmembers members nmembers nummembers numberofmembers noofmembers "
-        "numberinhousehold noinhousehold peopleinhousehold residents occupants hsize",
-        "housesize familysize",
-    ),
-    "onset": (
-        "onset",
-        "onsetdate dateofonset dateonset symptomonset symptomonsetdate dateofsymptomonset "
-        "datesymptomonset onsetofsymptoms illnessonset illnessonsetdate dateofillnessonset "
-        "symptomsonset symptomstart symptomstartdate onsetdt dtonset onsetdatetime",
-        "onsetday dayofonset dayonset onsettime symptomonsetday",
-        "day date",
-    ),
-    "status": ("status inf infectionstatus", "infected infection casestatus isinfected"),
-    "person": (
-        "person personid member memberid individual individualid participant participantid",
-        "personno personnumber memberno membernumber pid subject subjectid patientid caseid",
-        "id",
-    ),
-    "follow_up_end": (
-        "followupend followupenddate followupendday endoffollowup endfollowup",
-        "lastfollowup lastfollowupdate dateoflastfollowup fuend",
-        "end enddate endday",
-    ),
-    "index_case": ("indexcase isindex isindexcase",),
-}
-_HHDYNAMICS = {"hhid", "member", "size", "end", "inf", "onset"}
-_REQUIRED = {"household": "household ids", "onset": "onsets"}
+ILLNESS = ("onset", "status", "onset_earliest", "onset_latest", "first_positive", "cases")
+
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d{4}-\d\d-\d\d|\d\d?\W?[^\W\d]{3,9}\W?\d{2,4}")
+_CLASSES = {"notacase", "noncase", "discarded", "probable", "suspected", "confirmed"}
 
 
-@dataclass(frozen=True)
-class Covariate:
-    name: str
-    place: int
-    numeric: bool
-    baseline: str | None = None
-
-
-@dataclass(frozen=True)
+@dataclass
 class Layout:
     """The places of the columns that are read."""
 
-    roles: dict[str, int]
-    covariates: list[Covariate]
-    hhdynamics: bool
+    roles: dict[str, list[int]] = field(default_factory=dict)  # several make one household id
+    vague: set[str] = field(default_factory=set)  # roles found by their least sure headers
+    named: dict[str, int] = field(default_factory=dict)  # covariates' columns, by their names
+    spare: dict[int, str] = field(default_factory=dict)  # what each unused column may be
 
     @property
-    def places(self) -> list[int]:
-        return sorted({*self.roles.values(), *(each.place for each in self.covariates)})
+    def used(self) -> set[int]:
+        return {*(at for places in self.roles.values() for at in places), *self.named.values()}
 
 
-def plain(header: str) -> str:
-    """A header without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", header.casefold())
+def likeness(row: Sequence[str], options: Options) -> float:
+    """How much a row looks like the header."""
+
+    def has(*roles: str) -> bool:
+        return any(candidates(role, row, options)[0] for role in roles)
+
+    if has("household"):
+        return SURE if has("onset") else 1.5 if has(*ILLNESS) else 1
+    return 1.25 if has("size") and has("cases") and not has("onset") else float(has("onset"))
 
 
-def likeness(row: Sequence[str], options: Options) -> int:
-    """How much a row looks like the header: 2 if it names both of the required columns."""
-    return sum(bool(_candidates(role, row, options)) for role in _REQUIRED)
+def places_of(name: str, headers: Sequence[str]) -> list[int]:
+    """The columns with this header, exactly or else as `plain` spells it."""
+    exact = [place for place, header in enumerate(headers) if header == name]
+    return exact or [at for at, each in enumerate(headers) if plain(each) == plain(name) != ""]
 
 
-def find_layout(headers: Sequence[str], options: Options, findings: Findings) -> Layout:
-    roles = {}
-    present = f"The columns are {some([header for header in headers if header], 20) or 'unnamed'}."
-    for role in _USUAL:
-        places, named = _candidates(role, headers, options), options.columns.get(role)
-        if len(places) == 1:
-            roles[role] = places[0]
-        elif places and role != "index_case":
+def parts_of(name: str, headers: Sequence[str]) -> list[str]:
+    return [name] if name in headers else [part.strip() for part in name.split("+")]
+
+
+def candidates(role: str, headers: Sequence[str], options: Options) -> tuple[list[int], bool]:
+    """The columns that could play a role, and whether only a vague header suggests them."""
+
+    def given(name: str) -> list[int]:
+        return [at for part in parts_of(name, headers) if part for at in places_of(part, headers)]
+
+    if role in options.columns:
+        return given(options.columns[role]), False
+    taken = {
+        at for name in (*options.columns.values(), *options.ignore_columns) for at in given(name)
+    }
+    # A hint in brackets, as in "Onset (dd/mm/yyyy)", is no part of the name.
+    names = [plain(re.split(r"[(\[]", header)[0]) for header in headers]
+    for group in HEADERS[role]:
+        if places := [at for at, x in enumerate(names) if group.fullmatch(x) and at not in taken]:
+            return places, len(HEADERS[role]) > 1 and group is HEADERS[role][-1]
+    return [], False
+
+
+def find_layout(sheet: Sheet, options: Options, findings: Findings) -> Layout:
+    headers, layout = sheet.headers, Layout()
+    for role in ROLES:
+        places, vague = candidates(role, headers, options)
+        name = options.columns.get(role, "")
+        parts = parts_of(name, headers)
+        if not places and all(each.isdecimal() and 0 < int(each) <= len(headers) for each in parts):
+            places = [int(part) - 1 for part in parts]
+        if role not in MAIN_ROLES and not name and not _fits(role, places, sheet, layout, options):
+            continue
+        if len(places) > (len(parts) if role == "household" else 1):
             findings.problem(
                 f"The columns {some([headers[place] for place in places])} could each be the "
                 f"{role}. Give them different headers, and choose with {column_option(role)}."
             )
-        elif named:
-            findings.problem(f"There is no column {quote(named)} for the {role}. {present}")
-        elif role in _REQUIRED:
-            findings.problem(
-                f"No column of {_REQUIRED[role]} was found. {present} "
-                f"Name it with {column_option(role)}."
-            )
-    if len(set(roles.values())) < len(roles):
+        if places:
+            if role == "cases" and layout.roles.get("status") == places:
+                del layout.roles["status"]
+            layout.roles[role] = places
+            layout.vague |= {role} if vague else set()
+    if len(layout.used) < sum(map(len, layout.roles.values())):
         findings.problem("One column is given two roles in columns (--columns).")
-    covariates = []
-    for numeric, specs in ((False, options.covariates), (True, options.numeric_covariates)):
-        for spec in specs:
-            found = _covariates(spec, numeric, headers)
-            if not found:
-                findings.problem(f"Covariate {quote(spec)} must match one column. {present}")
-            covariates += found
-    if len({each.place for each in covariates}) < len(covariates):
-        findings.problem("One column is given twice as a covariate.")
-    findings.stop_if_any()
-    used = (
-        f"{role} from {quote(headers[at])}" for role, at in roles.items() if role != "index_case"
-    )
-    findings.note(f"Columns read: {', '.join(used)}.")
-    return Layout(roles, covariates, set(map(plain, headers)) >= _HHDYNAMICS)
+    for name in covariate_names(headers, options):
+        if len(places := places_of(name, headers)) == 1:
+            layout.named[name] = places[0]
+    _find_spare(sheet, layout, options)
+    return layout
 
 
-def _named(name: str, headers: Sequence[str]) -> list[int]:
-    exact = [place for place, header in enumerate(headers) if header == name]
-    return exact or [
-        place for place, each in enumerate(headers) if plain(each) == plain(name) != ""
+def _fits(role: str, places: list[int], sheet: Sheet, layout: Layout, options: Options) -> bool:
+    """Whether a column takes one of the further roles without being named for it."""
+    roles = layout.roles
+    if len(places) != 1 or (places[0] in layout.used and role != "cases"):
+        return False
+    if role == "follow_up_start":  # elsewhere it is often enrolment, with earlier onsets recalled
+        return options.design == "cohort"
+    if role == "first_positive":  # a test's date does not say that it was positive
+        return "status" in roles or "positive" in plain(sheet.headers[places[0]])
+    if role == "households":
+        return "household" not in roles
+    if role == "cases":
+        ids = list(zip(*(sheet.sample[at] for at in roles.get("household", ())), strict=True))
+        return (
+            "size" in roles
+            and not {"onset", "person"} & set(roles)
+            and ("status" not in options.columns and roles.get("status", places) == places)
+            and len(set(ids)) == len(ids)
+            and any(number(text) >= 0 for text in sheet.sample[places[0]])
+        )
+    return True
+
+
+def household_covariates(
+    headers: Sequence[str], options: Options
+) -> list[tuple[str, bool, str | None]]:
+    """Each household-level covariate's name, whether it is numeric, and its baseline."""
+    found: list[tuple[str, bool, str | None]] = []
+    for spec in options.covariates:
+        name, _, baseline = (part.strip() for part in spec.partition("="))
+        if spec in headers:
+            name, baseline = spec, ""
+        # `LineList.to_frame` writes a 0/1 column for each level, such as "arm=3".
+        levels = [(each, True, None) for each in headers if each.startswith(f"{name}=")]
+        whole = baseline or places_of(name, headers) or not levels
+        found += [(name, "=" in name, baseline or None)] if whole else levels
+    return found + [(name, True, None) for name in options.numeric_covariates]
+
+
+def covariate_names(headers: Sequence[str], options: Options) -> list[str]:
+    """The columns that covariates need. `to_frame` may give a factor its own, as "outside[age]"."""
+    return [name for name, _, _ in household_covariates(headers, options)] + [
+        own if (own := f"{effect.factor}[{name}]") in headers else name
+        for effect in options.effects
+        for name in effect.columns
     ]
 
 
-def _candidates(role: str, headers: Sequence[str], options: Options) -> list[int]:
-    if role in options.columns:
-        return _named(options.columns[role], headers) if options.columns[role] else []
-    taken = {place for name in options.columns.values() for place in _named(name, headers)}
-    # A hint in brackets, as in "Onset (dd/mm/yyyy)", is no part of the name.
-    names = [plain(re.split(r"[(\[]", header)[0]) for header in headers]
-    for group in _USUAL[role]:
-        usual = group.split()
-        places = [place for place, name in enumerate(names) if name in usual and place not in taken]
-        if places:
-            return places
-    return []
+def _find_spare(sheet: Sheet, layout: Layout, options: Options) -> None:
+    ignored = {at for name in options.ignore_columns for at in places_of(name, sheet.headers)}
+    roles = {at for places in layout.roles.values() for at in places}
+    distinct_rows = len(set(zip(*sheet.sample, strict=True)))
+    details = {}
+    for at, (header, cells) in enumerate(zip(sheet.headers, sheet.sample, strict=True)):
+        if at in roles or at in ignored:
+            continue
+        name, texts = plain(header)[:40], set(cells) - {""}
+        kind = next((kind for kind, usual in SPARE.items() if usual.fullmatch(name)), None)
+        if kind is None and len(texts) < 9 and _CLASSES & set(map(plain, texts)):
+            kind = "status"
+        if at in layout.used and kind != "place":
+            continue
+        if kind:
+            layout.spare[at] = kind
+        elif len(texts) >= 10:
+            details[at] = len(texts)
+    if "person" not in layout.roles:  # the columns that best tell people apart
+        for at in sorted(details, key=lambda at: -details[at])[:2]:
+            unique = details[at] >= 0.9 * distinct_rows >= 18 and not _has_dates(sheet.sample[at])
+            layout.spare[at] = "name" if unique else "detail"
 
 
-def _covariates(spec: str, numeric: bool, headers: Sequence[str]) -> list[Covariate]:
-    name, _, baseline = (part.strip() for part in spec.partition("="))
-    if numeric or spec in headers:
-        name, baseline = spec, ""
-    places = _named(name, headers)
-    if len(places) == 1:
-        return [Covariate(name, places[0], numeric or "=" in name, baseline or None)]
-    if places or numeric or baseline:
-        return []
-    # `LineList.to_frame` writes a 0/1 column for each level, such as "arm=3".
-    indicators = [(at, each) for at, each in enumerate(headers) if each.startswith(f"{name}=")]
-    return [Covariate(header, place, numeric=True) for place, header in indicators]
+def _has_dates(cells: Sequence[str]) -> bool:
+    given = [text for text in cells if text.casefold() not in NOT_AVAILABLE]
+    return 2 * sum(bool(_DATE.match(text)) for text in given) > len(given)
+
+
+def check_layouts(
+    sheets: Sequence[Sheet], layouts: Sequence[Layout], options: Options, findings: Findings
+) -> None:
+    """Refuse tables that between them lack a column that is needed, or that was named."""
+    headers = [header for sheet in sheets for header in sheet.headers]
+    roles = {role for layout in layouts for role in layout.roles}
+    present = f"The columns are {some([header for header in headers if header], 20) or 'unnamed'}."
+    if not all(sheet.headed for sheet in sheets):
+        first = some([cells[0] for cells in sheets[0].sample if cells], 20)
+        present = f"It has no header, so its columns go by position, from 1. It begins {first}."
+    word = "HEADER" if all(sheet.headed for sheet in sheets) else "POSITION"
+    for role, name in options.columns.items():
+        parts = parts_of(name, headers) if name else []
+        absent = [part for part in parts if not part.isdecimal() and not places_of(part, headers)]
+        if absent or (name and role not in roles):
+            absent = absent or [name]
+            findings.problem(f"There is no column {some(absent)} for the {role}. {present}")
+    counts = len(sheets) == 1 and {"size", "cases"} <= roles and "onset" not in roles
+    if not (counts or options.columns.get("household")) and any(
+        "household" not in layout.roles for layout in layouts
+    ):
+        findings.problem(
+            f"No column of household ids was found{' in every table' * (len(sheets) > 1)}. "
+            f"{present} Name it with {column_option('household', word)}."
+        )
+    if "onset" not in roles and not options.columns.get("onset"):
+        missed = [
+            sheet.headers[at]
+            for sheet, layout in zip(sheets, layouts, strict=True)
+            for at, cells in enumerate(sheet.sample)
+            if at not in layout.used
+            and sheet.headers[at] not in options.ignore_columns
+            and (layout.spare.get(at) == "onset" or _has_dates(cells))
+        ]
+        if not roles & set(ILLNESS):
+            findings.problem(
+                f"No column of onsets was found. {present} Name it with "
+                f"{column_option('onset', word)} or, if the study has no dates, name the column "
+                f"that says who was infected with {column_option('status', word)}."
+            )
+        elif missed and "onset" not in options.columns and not roles & set(ILLNESS[2:4]):
+            findings.problem(
+                f"No column of onsets was found, but {some(missed)} may be one. Name it with "
+                f"{column_option('onset', missed[0])} or, if the study has no onsets, give "
+                f"{column_option('onset', '')}."
+            )
+    names = covariate_names(headers, options)
+    for name in dict.fromkeys(names):
+        if not any(name in layout.named for layout in layouts):
+            findings.problem(f"Covariate {quote(name)} must match one column. {present}")
+    shared = [plain(name) for name, _, _ in household_covariates(headers, options)]
+    if len(set(shared)) < len(shared):
+        findings.problem("One column is given twice as a covariate.")
+    for name in dict(options.missing_in):
+        if name not in roles and not places_of(name, headers):
+            findings.problem(
+                f"In {option('missing', 'COLUMN=CODE')}, {quote(name)} is no column. {present}"
+            )
+    findings.stop_if_any()

@@ -1,56 +1,33 @@
-"""Values that are legal, but more likely mean something other than what they say."""
+"""Days that are legal, but more likely mean something other than what they say."""
+
+import re
+from dataclasses import replace
 
 import numpy as np
 
-from hhjax._data.wording import Findings, option, quote
+from hhjax._data.people import extremes
+from hhjax._data.wording import Findings, count, option, quote
 from hhjax._reading.options import Options
-from hhjax._reading.rows import People, extremes
-from hhjax._tables.cells import Codes
+from hhjax._reading.rows import Rows
+from hhjax._reading.vocabulary import CODES, Status
 
-_CODES = (88, 99, 777, 888, 998, 999, 8888, 9998, 9999, 99999, -1, -8, -9, -88, -99, -999, -9999)
-
-
-def why_sampled(people: People) -> str | None:
-    """What suggests that the households were recruited, each on its own clock."""
-    first, _ = extremes(people.onset, people.owner, len(people.ids))
-    ends = people.follow_up_end[~np.isnan(people.follow_up_end)]
-    if ends.size and np.ptp(ends):
-        return "its ends of follow-up differ"
-    if people.table.layout.hhdynamics:
-        return "it has the layout of hhdynamics"
-    first = first[~np.isnan(first)]
-    if people.calendar.dated or not first.size:
-        return None
-    if first.min() < 0:
-        return "it has negative day numbers"
-    length = np.nanmax(people.onset) - first.min()
-    if length > 0 and (
-        _mostly_equal(first) or (len(first) >= 10 and np.ptp(first) <= min(3, length / 2))
-    ):
-        return "its households all start on about the same day number"
-    if (column := people.table.get("index_case")) is not None:
-        index = column.map(lambda text: text.casefold() in ("1", "1.0", "true", "yes", "y"), bool)
-        if _mostly_equal(people.onset[index & ~np.isnan(people.onset)]):
-            return "its index cases fall ill on the same day number"
-    return None
+_MAX_GAP = 120  # a mistyped year leaves a longer gap in any outbreak of under eight months
 
 
-def _mostly_equal(days: np.ndarray) -> bool:
-    return len(days) >= 3 and int(np.unique(days, return_counts=True)[1].max()) >= 0.8 * len(days)
-
-
-def check_codes(people: People, options: Options, findings: Findings) -> bool:
+def check_codes(rows: Rows, options: Options, findings: Findings) -> bool:
     """Report day numbers, such as 999, that look like a code for "never". True if there are any."""
-    onset = people.onset
-    days, rows = np.unique(onset[~np.isnan(onset)], return_counts=True)
-    if people.calendar.dated or len(days) < 2 or "none" in Codes(options.missing):
+    onset, ends, column = rows.onset, rows.days["follow_up_end"], rows.table.get("onset")
+    if column is None or "none" in options.codes("onset", column.header):
         return False
-    ordinary = days[~np.isin(days, _CODES)]
+    days, cases = np.unique(onset[~np.isnan(onset)], return_counts=True)
+    if rows.calendar.dated or len(days) < 2:
+        return False
+    ordinary = days[~np.isin(days, CODES)]
     low, high = (ordinary[0], ordinary[-1]) if ordinary.size else (0, 0)
     suspect = [
         day
-        for day, times in zip(days, rows, strict=True)
-        if day in _CODES
+        for day, times in zip(days, cases, strict=True)
+        if day in CODES
         and (
             day > high + 14
             or day < low - 14
@@ -59,59 +36,115 @@ def check_codes(people: People, options: Options, findings: Findings) -> bool:
         )
     ]
     # Everybody listed, nobody spared, and a heap on day 0 or -1: those are the uninfected.
-    dated = people.tally(~np.isnan(onset))
-    if days[0] in (0, -1) and rows[0] == rows.max() > 1 and (dated == people.size).all():
+    dated = rows.tally(~np.isnan(onset))
+    if days[0] in (0, -1) and cases[0] == cases.max() > 1 and (dated == rows.size).all():
         suspect.append(days[0])
-    found = np.isin(onset, suspect) & ~(
-        (onset > 0) & (onset <= people.follow_up_end) & (people.follow_up_end < onset + 60)
-    )
+    found = np.isin(onset, suspect) & ~((onset > 0) & (onset <= ends) & (ends < onset + 60))
     if found.any():
         code = int(onset[found].max())
         findings.each(
             found,
             f"The onset {code} looks like a code for 'never' or 'not known'. If it is, give "
             f"{option('missing', code)}; if it is a real day, give {option('missing', 'none')}.",
-            people.table.show(people.table["onset"]),
+            rows.table.show(column),
         )
     return bool(found.any())
 
 
-def check_gaps(people: People, sampled: bool, options: Options, findings: Findings) -> None:
+def check_gaps(rows: Rows, sampled: bool, options: Options, findings: Findings) -> None:
     """Report days that lie far from the rest, as those with a mistyped year do."""
-    onset, table = people.onset, people.table
-    cause = "a year may be mistyped" if people.calendar.dated else "a number may be mistyped"
+    onset, table, ends = rows.onset, rows.table, rows.days["follow_up_end"]
+    most = _MAX_GAP if options.max_gap is None else options.max_gap
+    cause = "a year may be mistyped" if rows.calendar.dated else "a number may be mistyped"
     remedy = (
         f"so {cause}. Correct it; if it is a code, give {option('missing', 'CODE')}; if the gap is "
         f"real, allow it with {option('max_gap', 'DAYS')}."
     )
     if not sampled:
-        days, rows = np.unique(onset[~np.isnan(onset)], return_counts=True)
-        cluster = np.cumsum(np.diff(days, prepend=days[0]) > options.max_gap)
-        main = days[cluster == np.bincount(cluster, rows).argmax()]
-        span = f"{people.calendar.label(main[0])} to {people.calendar.label(main[-1])}"
+        days, cases = np.unique(onset[~np.isnan(onset)], return_counts=True)
+        cluster = np.cumsum(np.diff(days, prepend=days[0]) > most)
+        main = days[cluster == np.bincount(cluster, cases).argmax()]
+        span = f"{rows.calendar.label(main[0])} to {rows.calendar.label(main[-1])}"
         findings.each(
             (onset < main[0]) | (onset > main[-1]),
-            f"Some onsets lie over {options.max_gap} days from the rest ({span}), {remedy}",
-            table.show(table["onset"]),
+            f"Some onsets lie over {most} days from the rest ({span}), {remedy}",
+            table.show(table.get("onset")),
         )
+        if len(main) == len(days) and options.max_gap is None and options.until is None:
+            _check_last(rows, days, cases, findings)
         return
     # Recruitment may pause between seasons, so only gaps within a household count.
-    first, last = extremes(onset, people.owner, len(people.ids))
-    order = np.lexsort((onset, people.owner))
-    jump = (np.diff(onset[order]) > options.max_gap) & (np.diff(people.owner[order]) == 0)
+    first, last = extremes(onset, rows.owner, len(rows.ids))
+    order = np.lexsort((onset, rows.owner))
+    jump = (np.diff(onset[order]) > most) & (np.diff(rows.owner[order]) == 0)
     findings.each(
         jump,
-        f"Some onsets in one household lie over {options.max_gap} days apart, {remedy}",
+        f"Some onsets in one household lie over {most} days apart, {remedy}",
         lambda at: (
-            f"{table.show(table['onset'])(order[at])}, and "
-            f"{quote(table['onset'][order[at + 1]])} in {table.row(order[at + 1])}"
+            f"{table.show(table.get('onset'))(order[at])}, and "
+            f"{quote(rows.calendar.label(onset[order[at + 1]]))} in {table.row(order[at + 1])}"
         ),
     )
-    followed = people.follow_up_end - first[people.owner]
+    followed = ends - first[rows.owner]
     if (column := table.get("follow_up_end")) is not None and not np.isnan(followed).all():
         findings.each(
-            (followed > np.nanmedian(followed) + options.max_gap)
-            & (last - first <= options.max_gap)[people.owner],
-            f"Some follow-up lasts over {options.max_gap} days longer than is usual here, {remedy}",
+            (followed > np.nanmedian(followed) + most) & (last - first <= most)[rows.owner],
+            f"Some follow-up lasts over {most} days longer than is usual here, {remedy}",
             table.show(column),
         )
+
+
+def _check_last(rows: Rows, days: np.ndarray, cases: np.ndarray, findings: Findings) -> None:
+    """An outbreak in full flow does not pause for a week, and then have one more case."""
+    for at in range(max(1, len(days) - 2), len(days)):
+        gap, before = int(days[at] - days[at - 1]), cases[:at][days[:at] > days[at - 1] - 3].sum()
+        if cases[at:].sum() <= 2 and gap > 7 and before >= 15:
+            findings.each(
+                rows.onset >= days[at],
+                f"The last onset comes {gap} days after the rest, which end with "
+                f"{count(before, 'case')} in three days, so it may be mistyped. Correct it, set it "
+                f"aside with {option('until', str(rows.calendar.label(days[at - 1])))} or, if the "
+                f"gap is real, give {option('max_gap', max(gap, _MAX_GAP))}.",
+                rows.table.show(rows.table.get("onset")),
+            )
+            return
+
+
+def by_week(rows: Rows, options: Options, findings: Findings) -> Rows:
+    """Query onsets that seem known only to the week or, if they are, make windows of them."""
+    onset, column = rows.onset, rows.table.get("onset")
+    dated = ~np.isnan(onset)
+    if options.weekly in ("start", "end"):
+        first = onset - 6 * (options.weekly == "end")
+        findings.note(f"Each onset was taken to lie in the week that its day {options.weekly}s.")
+        days = {
+            "onset": np.full(len(onset), np.nan),
+            "onset_earliest": np.where(dated, first, rows.days["onset_earliest"]),
+            "onset_latest": np.where(dated, first + 6, rows.days["onset_latest"]),
+        }
+        return replace(
+            rows,
+            status=np.where(dated, Status.UNDATED, rows.status),
+            days={**rows.days, **days},
+            flags={**rows.flags, "symptomatic": np.where(dated, 1, rows.flags["symptomatic"])},
+        )
+    days = np.unique(onset[dated])
+    if column is None or options.weekly == "no" or len(days) < 2:
+        return rows
+    real = f"If they are the very days of onset, give {option('weekly', 'no')}."
+    if not (np.diff(days) % 7).any() and (len(days) > 4 or (len(days) > 2 and dated.sum() >= 10)):
+        findings.problem(
+            f"All onsets in {quote(column.header)} fall on one day of the week, so these look like "
+            "weekly data, which the models of an outbreak cannot use. For the profile model, say "
+            f"whether each is a week's first day or its last, with {option('weekly', 'start')} or "
+            f"{option('weekly', 'end')}. {real}"
+        )
+    elif not rows.calendar.dated and (
+        re.search(r"(?i)week|woche|sem(ai|a)n|(?<![a-z])wk", column.header)
+        or ((days > 1900_00) & (days < 2100_00) & (days % 100 <= 53)).all()
+    ):
+        findings.problem(
+            f"{quote(column.header)} looks like numbers of weeks, not days. Write each week as its "
+            f"first day, and give {option('weekly', 'start')}. {real}"
+        )
+    return rows

@@ -1,60 +1,106 @@
-"""The last day on which each household is observed, and the onsets that fall after it."""
+"""The days on which each person is observed, and the onsets that fall after them."""
 
 import numpy as np
 
 from hhjax._data import limits
+from hhjax._data.linelist import Design
+from hhjax._data.people import extremes
 from hhjax._data.wording import Findings, column_option, count, option, quote
 from hhjax._reading.options import Options
-from hhjax._reading.rows import People, disagreement, extremes
+from hhjax._reading.rows import Rows
+
+Span = tuple[np.ndarray, np.ndarray]  # a day for each row, and one for members who have no row
 
 
-def last_days(people: People, sampled: bool, options: Options, findings: Findings) -> np.ndarray:
-    """Each household's last day, on the file's calendar. Later onsets are reported or noted."""
-    end, until = (_option_day(name, people, options, findings) for name in ("end", "until"))
-    first, _ = extremes(people.onset, people.owner, len(people.ids))
-    if sampled:
-        last = _follow_up(people, first, end, until, options, findings)
+def last_days(rows: Rows, design: Design, options: Options, findings: Findings) -> Span:
+    """The last day observed, on the file's calendar. Later onsets are reported or noted."""
+    end, until = (_option_day(name, rows, options, findings) for name in ("end", "until"))
+    first = _first_onsets(rows)
+    if design == "complete":
+        last = np.full(len(first), _outbreak_end(rows, end, until, findings))
+        own = last[rows.owner]
     else:
-        last = np.full(len(first), _outbreak_end(people, end, until, findings))
+        own, last = _follow_up(rows, design, first, end, until, options, findings)
     if not np.isnan(until):
-        later = (people.onset > until) & (people.onset <= last[people.owner])
-        last = np.fmin(last, until)
+        later = (rows.onset > until) & (rows.onset <= own)
+        own, last = np.fmin(own, until), np.fmin(last, until)
         findings.note(
-            f"Analysed up to {people.calendar.label(until)}, as asked, which sets aside "
+            f"Analysed up to {rows.calendar.label(until)}, as asked, which sets aside "
             f"{count(later.sum(), 'later onset')}."
         )
-    length = last - (first if sampled else np.nanmin(first)) + 1
+    length = last - (first if design == "sampled" else np.fmin.reduce(first)) + 1
     if (length > limits.DAYS).any():
         longest = int(np.nanargmax(length))
-        subject = people.show(longest) if sampled else "the outbreak"
+        subject = rows.show(longest) if design == "sampled" else "the outbreak"
         findings.problem(
             f"Observation of {subject} lasts {length[longest]:,.0f} days, and the limit is "
             f"{limits.DAYS:,}. Check the dates, or analyse a part with {option('until', 'DAY')}."
         )
-    return last
+    return own, last
 
 
-def _option_day(name: str, people: People, options: Options, findings: Findings) -> float:
-    text, calendar = getattr(options, name), people.calendar
+def first_days(
+    rows: Rows, design: Design, last: Span, options: Options, findings: Findings
+) -> Span:
+    """The first day at risk, where it is given."""
+    start, own = _option_day("start", rows, options, findings), rows.days["follow_up_start"]
+    if "follow_up_start" not in rows.table.roles and np.isnan(start) and design != "cohort":
+        return own, np.broadcast_to(np.nan, len(rows.ids))
+    first = np.fmax(extremes(own, rows.owner, len(rows.ids))[0], start)
+    own = np.fmax(np.where(np.isnan(own), first[rows.owner], own), start)
+    if design == "cohort" and rows.timed.any():
+        findings.each(
+            np.isnan(first),
+            "A cohort with onsets needs the first day at risk. Give it for all with "
+            f"{option('start', 'DAY')}, or in a column with {column_option('follow_up_start')}.",
+            rows.show,
+        )
+    findings.each(
+        (own > last[0] + 1) & (options.until is None),
+        "Some follow-up ends before it starts. Correct it.",
+        rows.table.show(),
+    )
+    if (last[0] - own >= limits.DAYS).any():
+        findings.problem(f"Some follow-up lasts over {limits.DAYS:,} days, which is the limit.")
+    return own, first
+
+
+def _first_onsets(rows: Rows) -> np.ndarray:
+    """Each household's first dated onset or, with none, the first day by which it had one."""
+    first, _ = extremes(rows.onset, rows.owner, len(rows.ids))
+    bounds = np.fmin(rows.days["onset_latest"], rows.days["first_positive"])
+    return np.where(np.isnan(first), extremes(bounds, rows.owner, len(first))[0], first)
+
+
+def _option_day(name: str, rows: Rows, options: Options, findings: Findings) -> float:
+    text, calendar = getattr(options, name), rows.calendar
     if text is None:
         return np.nan
-    day, first = calendar.day(text.strip()), np.nanmin(people.onset)
+    day, first = calendar.day(text.strip()), np.fmin.reduce(_first_onsets(rows))
+    if np.isnan(first):
+        raise findings.error(f"It has no onsets, so leave out {name} (--{name}).")
     if np.isnan(day):
         kind = "a date" if calendar.dated else "a day number"
         raise findings.error(
             f"As in the file, {name} (--{name}) must be {kind} like {calendar.label(first)}, "
             f"not {quote(text)}."
         )
-    if day < first:
+    if day < first and name != "start":
         raise findings.error(
             f"The first onset, on {calendar.label(first)}, comes after {option(name, text)}."
         )
     return day
 
 
-def _outbreak_end(people: People, end: float, until: float, findings: Findings) -> float:
-    label, latest = people.calendar.label, np.nanmax(people.onset)
-    listed = np.unique(people.follow_up_end[~np.isnan(people.follow_up_end)])
+def _outbreak_end(rows: Rows, end: float, until: float, findings: Findings) -> float:
+    label, latest, ends = (
+        rows.calendar.label,
+        np.fmax.reduce(rows.onset),
+        rows.days["follow_up_end"],
+    )
+    if np.isnan(latest):
+        latest = np.nanmax(np.fmax(rows.days["onset_earliest"], rows.days["onset_latest"]))
+    listed = np.unique(ends[~np.isnan(ends)])
     reason = "as given"
     if len(listed) == 1 and np.isnan(end):
         end, reason = listed[0], "the file's end of follow-up"
@@ -69,10 +115,10 @@ def _outbreak_end(people: People, end: float, until: float, findings: Findings) 
             )
         return np.fmax(latest, until)
     findings.each(
-        people.onset > end,
+        rows.onset > end,
         f"Some onsets come after the end of observation, {label(end)}. Correct them or the end, "
         f"or set later onsets aside by giving {option('until', 'DAY')} in place of the end.",
-        people.table.show(people.table["onset"]),
+        rows.table.show(rows.table.get("onset")),
     )
     if until > end:
         findings.problem(f"Observation ends on {label(end)}, before until (--until).")
@@ -82,44 +128,50 @@ def _outbreak_end(people: People, end: float, until: float, findings: Findings) 
 
 
 def _follow_up(
-    people: People,
+    rows: Rows,
+    design: Design,
     first: np.ndarray,
     end: float,
     until: float,
     options: Options,
     findings: Findings,
-) -> np.ndarray:
-    table, infected = people.table, ~np.isnan(first)
-    last = _listed_ends(people, infected, options, findings)
+) -> Span:
+    table, timed = rows.table, rows.tally(rows.timed) > 0
+    own, last = _listed_ends(rows, options, findings)
     unless = "" if np.isnan(last).all() else ", or to the end in the file where that is sooner"
+    cap = np.full(len(last), end)
     if options.follow_up_days is not None:
-        last = np.fmin(last, first + options.follow_up_days)
+        cap = np.fmin(cap, first + options.follow_up_days)
         days = count(options.follow_up_days, "day")
         findings.note(f"Each household was followed for {days} after its first onset{unless}.")
     if not np.isnan(end):
-        last = np.fmin(last, end)
-        findings.note(f"No household was followed past {people.calendar.label(end)}.")
-    days_option = option("follow_up_days", "DAYS")
+        findings.note(f"No household was followed past {rows.calendar.label(end)}.")
+    own, last = np.fmin(own, cap[rows.owner]), np.fmin(last, cap)
+    if not timed.any():
+        return own, last
+    if design == "sampled":
+        remedy = f"the days observed after its first onset with {option('follow_up_days', 'DAYS')}"
+    else:
+        remedy, timed = f"the last day for all with {option('end', 'DAY')}", np.ones_like(timed)
     if np.isnan(last).all():
         raise findings.error(
-            "A sampled design needs each household's end of follow-up. Give the days observed "
-            f"after its first onset with {days_option}, or a column with "
-            f"{column_option('follow_up_end')}."
+            f"A {design} design needs each household's end of follow-up. Give {remedy}, or a "
+            f"column with {column_option('follow_up_end')}."
         )
     findings.each(
-        infected & np.isnan(last),
-        f"Some households have no end of follow-up. Fill it in, or give {days_option}.",
-        people.show,
+        timed & np.isnan(last),
+        f"Some households have no end of follow-up. Fill it in, or give {remedy}.",
+        rows.show,
     )
-    late = people.onset > last[people.owner]
+    late = rows.earliest > own
     if options.after_follow_up is None:
         findings.each(
-            late & ~(people.onset > until),
-            "Some onsets come after their household's follow-up ended. Correct them, lengthen "
-            f"follow-up, or set them aside with {option('after_follow_up', 'ignore')}.",
+            late & ~(rows.earliest > until),
+            "Some onsets come after follow-up ended. Correct them, lengthen follow-up, or set "
+            f"them aside with {option('after_follow_up', 'ignore')}.",
             lambda row: (
-                f"{table.show(table['onset'])(row)}, followed until "
-                f"{people.calendar.label(last[people.owner[row]])}"
+                f"{table.show(table.get('onset'))(row)}, followed until "
+                f"{rows.calendar.label(own[row])}"
             ),
         )
     if late.any():
@@ -127,33 +179,21 @@ def _follow_up(
             f"Set aside {count(late.sum(), 'onset')} after the end of follow-up: those members "
             "count as not infected while they were followed."
         )
-    return last
+    return own, last
 
 
-def _listed_ends(
-    people: People, infected: np.ndarray, options: Options, findings: Findings
-) -> np.ndarray:
-    ends, owner = people.follow_up_end, people.owner
-    earliest, latest = extremes(ends, owner, len(infected))
-    column = people.table.get("follow_up_end")
-    if column is None:
-        return latest
-    uneven = infected & (earliest < latest)
-    if options.uneven_follow_up is None:
-        findings.each(
-            uneven,
-            "Follow-up ends on different days within some households, and the model needs one. "
-            f"Choose with {option('uneven_follow_up', 'earliest')}, when all were still "
-            f"followed, or {option('uneven_follow_up', 'latest')}.",
-            lambda household: disagreement(people.table, column, ends, owner == household),
-        )
-    elif uneven.any():
+def _listed_ends(rows: Rows, options: Options, findings: Findings) -> Span:
+    ends, owner, choice = rows.days["follow_up_end"], rows.owner, options.uneven_follow_up
+    earliest, latest = extremes(ends, owner, len(rows.ids))
+    infected = rows.tally(~np.isnan(rows.onset)) > 0
+    if choice and (uneven := np.count_nonzero(infected & (earliest < latest))):
         findings.note(
-            f"Follow-up ends on different days within {count(uneven.sum(), 'household')}; the "
-            f"{options.uneven_follow_up} was used."
+            f"Follow-up ends on different days within {count(uneven, 'household')}; the "
+            f"{choice} was used."
         )
     if blank := np.count_nonzero(np.isnan(ends) & (infected & ~np.isnan(latest))[owner]):
         findings.note(
             f"Took {count(blank, 'blank end')} of follow-up from the household's other rows."
         )
-    return earliest if options.uneven_follow_up == "earliest" else latest
+    last = earliest if choice == "earliest" else latest
+    return last[owner] if choice else np.where(np.isnan(ends), last[owner], ends), last

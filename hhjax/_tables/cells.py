@@ -7,7 +7,7 @@ A column keeps each distinct text once, so the cost of parsing does not grow wit
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -50,6 +50,35 @@ class Column:
         codes = self.map(lambda text: merged.setdefault(change(text), len(merged)), np.int32)
         return Column(self.header, codes, list(merged))
 
+    def take(self, rows: np.ndarray) -> "Column":
+        """The column of these rows, with only the texts that they hold."""
+        codes, used = pd.factorize(self.codes[rows])
+        return Column(self.header, codes, [self.texts[code] for code in used.tolist()])
+
+    @property
+    def blank(self) -> np.ndarray:
+        return self.map(lambda text: text.casefold() in NOT_AVAILABLE, bool)
+
+
+def constant(text: str, rows: int, header: str = "") -> Column:
+    return Column(header, np.zeros(rows, np.int32), [text])
+
+
+def stack(columns: Sequence[Column]) -> Column:
+    """One column below another."""
+    offsets = np.cumsum([0, *(len(column.texts) for column in columns)])
+    codes = np.concatenate([c.codes + at for c, at in zip(columns, offsets, strict=False)])
+    header = next((column.header for column in columns if column.header), "")
+    return Column(header, codes, [text for c in columns for text in c.texts]).rewrite(str)
+
+
+def groups(*codes: np.ndarray) -> np.ndarray:
+    """A number for each row, the same where all these codes are, in order of first appearance."""
+    key = np.zeros(len(codes[0]), np.int64)
+    for each in codes:
+        key = pd.factorize(key * (int(each.max(initial=0)) + 1) + each)[0]
+    return key
+
 
 def as_text(cell: Any) -> str:
     """A cell of a workbook or a DataFrame, as it would be typed."""
@@ -71,6 +100,11 @@ def tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).replace("\xa0", " ")
     return text.replace("\x00", "").replace("\x1a", "").strip()
+
+
+def plain(text: str) -> str:
+    """A header or a word without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", text.casefold())
 
 
 def number(text: str) -> float:

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from hhjax import InputError, read_linelist
-from hhjax._data.serial import to_json
+from hhjax._data.serial import view_json
 
 
 @pytest.fixture
@@ -32,5 +32,5 @@ def refusal(read):
 
 @pytest.fixture(scope="session")
 def facts():
-    """Everything in a line list but its notes, in a form that compares with ==."""
-    return lambda data: json.loads(to_json(data)) | {"notes": None}
+    """A line list by household, less its notes, in a form that compares with ==."""
+    return lambda data: json.loads(view_json(data))

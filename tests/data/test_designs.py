@@ -4,7 +4,8 @@ from datetime import date
 
 import pytest
 
-from hhjax import read_linelist
+from hhjax import InputError, read_linelist
+from hhjax._data.gaps import check_view
 
 H = "household,size,onset\n"
 STUDY = """household,size,onset,status,follow_up_end,arm,rooms
@@ -88,9 +89,12 @@ def test_a_file_that_looks_sampled_needs_its_design_stated(content, read, refusa
     assert noted(read(content, design="complete"), "as asked, although")
 
 
-def test_follow_up_that_differs_within_a_household(read, refusal):
+def test_follow_up_that_differs_within_a_household(read):
     content = "hh,size,onset,follow_up_end\na,3,1,5\na,3,2,9\n"
-    assert "--uneven-follow-up earliest" in refusal(content, design="sampled")
+    own = read(content, design="sampled")
+    assert own.people.follow_up_end.tolist() == [5, 9, 9]
+    with pytest.raises(InputError, match="--uneven-follow-up earliest"):
+        check_view(own)
     assert read(content, design="sampled", uneven_follow_up="earliest").days == 5
     assert read(content, design="sampled", uneven_follow_up="latest").days == 9
 

@@ -6,13 +6,13 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from hhjax import InputError, LineList, read_linelist
 from hhjax._data.describe import describe
 from hhjax._data.linelist import assemble
-from hhjax._data.serial import from_json, to_json
+from hhjax._data.serial import from_json, to_json, view_json
 from hhjax._tables.write import write_csv
 
 seeded = settings(
@@ -20,6 +20,7 @@ seeded = settings(
     deadline=None,
     derandomize=True,
     database=None,
+    phases=[Phase.generate],
     suppress_health_check=list(HealthCheck),
 )
 
@@ -163,7 +164,7 @@ def test_round_trips(seed, facts, tmp_path):
     frame = data.to_frame()
     again = read_linelist(frame)
     assert facts(again) == facts(data)
-    assert to_json(read_linelist(frame.sample(frac=1, random_state=seed))) == to_json(again)
+    assert view_json(read_linelist(frame.sample(frac=1, random_state=seed))) == view_json(again)
 
     write_csv(frame, tmp_path / "a.csv")
     chosen = {"covariates": "arm", "numeric_covariates": "age"} if data.covariates else {}

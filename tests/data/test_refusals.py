@@ -43,11 +43,11 @@ GOOD = H + "a,3,1\nb,3,2\na,3,4\n"
         (GOOD + "b,3,\n", ["no onset", "row 5", "--undated ignore", "--design sampled"]),
         (H + "a,2,1\na,2,unknown\n", ["not known", "row 3"]),
         (H + "a,2,1\na,2,\nb,1,2\nc,3,3\n", ["--undated ignore", "--undated use"]),
-        (S + "a,2,1,case\na,2,,maybe\n", ["'maybe'", "row 3", "--columns status="]),
+        (S + "a,2,1,case\na,2,,maybe\n", ["'maybe'", "row 3", "--status-codes maybe="]),
         (S + "a,2,1,case\na,2,2,uninfected\n", ["row 3", "--missing"]),
         (S + "a,2,1,case\na,2,,unknown\n", ["household 'a'", "--unknown uninfected"]),
         ("household,person,size,onset\na,1,3,1\na,1,3,2\n", ["twice", "row 3", "also in row 2"]),
-        (H + "a,31,1\n", ["more than 30", "'a'"]),
+        (GOOD + "c,99,1\n", ["a code", "row 5", "--missing size=none"]),
         ((H + "Müller,3,1\n").encode() + "Müller,3,2\n".encode("cp1252"), ["Row 2", "row 3"]),
         (b"\xd0\xcf\x11\xe0 and so on", [".xls"]),
         (b"PK\x03\x04 and so on", ["not a readable .xlsx"]),
@@ -98,8 +98,8 @@ def test_a_person_in_two_households(refusal):
 def test_one_run_lists_all_problems_by_their_rows_in_the_file(refusal):
     content = "Title\n\n" + H + "a,3,1\n\na,4,2\nb,x,3\nc,2,soon\nd,2,9\ne,40,2\n" + ",1,1\n" * 8
     message = refusal(content, end=5)
-    assert "6 problems" in message
-    for words in ("'4' in row 6", "row 7", "row 8", "row 9", "(row 10)", "row 15", "and 3 more"):
+    assert "5 problems" in message
+    for words in ("'4' in row 6", "row 7", "row 8", "row 9", "row 15", "and 3 more"):
         assert words in message
 
 
@@ -112,7 +112,7 @@ def test_a_frame_s_rows_go_by_its_index():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"design": "cohort"}, "'complete' or 'sampled'"),
+        ({"design": "other"}, "'complete' or 'sampled'"),
         ({"columns": {"age": "x"}}, "'age' is none of"),
         ({"columns": {"size": "n"}}, "no column 'n'"),
         ({"encoding": "klingon"}, "--encoding"),

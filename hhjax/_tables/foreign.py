@@ -1,0 +1,131 @@
+"""Files of Stata, SPSS, SAS and R. A value that has a label is read as that label."""
+
+import bz2
+import gzip
+import lzma
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hhjax._data import limits
+from hhjax._data.wording import Findings
+from hhjax._tables.cells import as_text
+from hhjax._tables.frames import from_series, open_frame
+from hhjax._tables.sheet import SAMPLE, Request, Row, Sheet, opening
+from hhjax._tables.workbooks import choose
+
+_KINDS = {"dta": "Stata", "sav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xport": "SAS transport"}
+_PACKED: dict[bytes, Callable] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_R_OBJECT, _R_WORKSPACE = (b"X\n\0", b"A\n2\n", b"A\n3\n"), (b"RDX2\n", b"RDX3\n", b"RDA2", b"RDA3")
+
+
+def open_statistical(form: str, path: Path, request: Request, findings: Findings) -> Sheet:
+    kind = f"{_KINDS[form]} file"
+    settings: dict[str, Any] = {"encoding": request.encoding} if request.encoding else {}
+    if form == "sas7bdat" and (catalog := path.with_suffix(".sas7bcat")).is_file():
+        settings["catalog_file"] = str(catalog)
+
+    def read(**which: Any) -> tuple[pd.DataFrame, Any]:
+        with opening(kind, findings):
+            import pyreadstat
+
+            return getattr(pyreadstat, f"read_{form}")(str(path), **settings, **which)
+
+    def labelled(frame: pd.DataFrame, name: str) -> pd.Series:
+        return _with_labels(frame[name], about.variable_value_labels.get(name, {}))
+
+    # A column at a time bounds the memory, and not every format records its rows.
+    if rows := read(metadataonly=True)[1].number_rows:
+        limits.check_rows(rows, findings.source)
+    head, about = read(row_limit=SAMPLE)
+    names = list(head.columns)
+
+    def series(places: Sequence[int]) -> Iterator[pd.Series]:
+        for at in places:
+            frame, _ = read(usecols=[names[at]], row_limit=limits.ROWS + limits.HEADER_ROWS + 1)
+            limits.check_rows(len(frame), findings.source)
+            yield labelled(frame, names[at])
+
+    return from_series(pd.DataFrame({n: labelled(head, n) for n in names}), series, None, findings)
+
+
+def _with_labels(values: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
+    if not labels:
+        return values
+    uses = Counter(labels.values())  # two households may bear one name
+    names = {
+        code: label if uses[label] == 1 else f"{label} ({as_text(code)})"
+        for code, label in labels.items()
+        if label
+    }
+    return values.astype(object).map(lambda value: names.get(value, value))
+
+
+def is_r(path: Path, head: bytes) -> bool:
+    try:
+        return _unpacked(path, head, 5).startswith(_R_OBJECT + _R_WORKSPACE)
+    except Exception:  # each decompressor has errors of its own
+        return False
+
+
+def _unpacked(path: Path, head: bytes, most: int) -> bytes:
+    unpack = next((each for mark, each in _PACKED.items() if head.startswith(mark)), open)
+    with unpack(path, "rb") as file:
+        return file.read(most)
+
+
+def open_r(path: Path, head: bytes, request: Request, findings: Findings) -> Sheet:
+    with opening("file of R data", findings):
+        import rdata
+
+        content = _unpacked(path, head, limits.WHOLE_BYTES + 1)
+        if len(content) > limits.WHOLE_BYTES:
+            raise findings.error(limits.TOO_LARGE)
+        workspace = content.startswith(_R_WORKSPACE)
+        classes = {"Date": _r_dates, "POSIXct": _r_times, "haven_labelled": _r_labelled}
+        found = rdata.conversion.convert(
+            rdata.parser.parse_data(content, extension=".rda" if workspace else ".rds"),
+            {**rdata.conversion.DEFAULT_CLASS_MAP, **classes},
+            default_encoding=request.encoding or "utf-8",
+        )
+    objects = found if isinstance(found, dict) else {path.stem: found}
+    frames = {str(name): each for name, each in objects.items() if isinstance(each, pd.DataFrame)}
+    if not frames:
+        raise findings.error("It is a file of R data that holds no data frame.")
+
+    def header(frame: pd.DataFrame) -> Iterator[Row]:
+        yield 1, [as_text(name) for name in frame.columns]
+
+    tables = {name: partial(header, frame) for name, frame in frames.items()}
+    return open_frame(frames[choose(tables, request, findings)], findings)
+
+
+def _r_numbers(values: Any) -> np.ndarray:
+    return np.ma.filled(np.ma.asarray(values, float), np.nan)
+
+
+def _r_dates(values: Any, attributes: Mapping[str, Any]) -> Any:
+    return pd.to_datetime(np.floor(_r_numbers(values)), unit="D").array
+
+
+def _r_times(values: Any, attributes: Mapping[str, Any]) -> Any:
+    """Times as R shows them: in their own zone or, with none, in this machine's."""
+    from dateutil.tz import tzlocal
+
+    zone = str(np.ravel(attributes.get("tzone", ""))[0]) or tzlocal()
+    return pd.to_datetime(_r_numbers(values), unit="s", utc=True).tz_convert(zone).array
+
+
+def _r_labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
+    codes = attributes.get("labels")  # a named vector
+    names = (
+        ()
+        if codes is None
+        else zip(codes.values.tolist(), codes[codes.dims[0]].values, strict=True)
+    )
+    return _with_labels(pd.Series(values), {code: str(name) for code, name in names}).array

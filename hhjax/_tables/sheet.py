@@ -1,0 +1,165 @@
+"""An opened table: its headers and first rows, from which the wanted columns are then taken."""
+
+import re
+import warnings
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import islice, takewhile
+
+import numpy as np
+import pandas as pd
+
+from hhjax._data import limits
+from hhjax._data.wording import Findings, count, quote
+from hhjax._errors import InputError
+from hhjax._tables.cells import Column, tidy
+
+Row = tuple[int, list[str]]  # its number in the file, and its cells
+Score = tuple[float, int]  # of a row as the header: its likeness, and its filled cells
+
+SAMPLE = 500  # rows that show what each column holds
+SURE = 2  # the likeness of a row that is surely the header
+EMPTY = "It is empty. A line list needs a header, and a row for each case or person."
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to open a file."""
+
+    likeness: Callable[[Sequence[str]], float]  # of a row to the header, from 0 to `SURE`
+    closing: ExitStack
+    sheet: str | None = None
+    encoding: str | None = None
+    hidden_rows: str | None = None
+
+
+@dataclass(frozen=True)
+class Cells:
+    columns: dict[int, Column]  # by place
+    rows: np.ndarray | pd.Index  # what the source calls each row
+    nobody: np.ndarray | None = None  # rows that tell of a household, and are no person
+
+
+@dataclass(frozen=True)
+class Sheet:
+    headers: list[str]
+    sample: list[list[str]]  # by column
+    # The columns at the first places, which must be sound, and those at the second, as they come.
+    take: Callable[[Sequence[int], Sequence[int]], Cells]
+    headed: bool = True  # if not, the headers are the columns' positions, from 1
+
+
+def find_header(rows: Iterable[Row], request: Request) -> tuple[Score, Row | None]:
+    """The row most like a header, with its score. Of equals, the fullest, then the first."""
+    best: tuple[Score, Row | None] = ((0, 0), None)
+    for row in takewhile(lambda row: row[0] <= limits.HEADER_ROWS, rows):
+        cells = [tidy(cell) for cell in row[1]]
+        score = (request.likeness(cells), sum(map(bool, cells)))
+        if score > best[0]:
+            best = (score, row)
+        if score[0] == SURE:
+            break
+    return best
+
+
+def headless(top: Sequence[Row], score: Score, header: Row) -> Row | None:
+    """A header of positions, placed above the first row, if the best row is itself data."""
+    cells = [tidy(cell) for cell in header[1]]
+    width = len(cells)
+    if cells in ([str(at + first) for at in range(width)] for first in (0, 1)):
+        return None
+    figures = [bool(re.fullmatch(r"[\d\s.,:/T+-]*\d", cell)) for cell in cells]
+    if score[0]:  # its figures may only happen to equal the positions that the user gave
+        if 2 * sum(figures) < score[1] or any(len(cell) > 3 and cell.isalpha() for cell in cells):
+            return None
+    elif not any(figures) and not any(
+        cell and cell == tidy(other)
+        for number, row in top
+        if number > header[0] and row != header[1]
+        for cell, other in zip(cells, row, strict=False)
+    ):
+        return None
+    first = min(number for number, row in top if sum(map(bool, row)) > 1 or number == header[0])
+    return first - 1, [str(at + 1) for at in range(max(len(row) for _, row in top))]
+
+
+def sample_of(rows: Iterable[Row], header: Row, clean: Callable[[str], str]) -> list[list[str]]:
+    below = (cells for number, cells in rows if number > header[0] and any(cells))
+    first = list(islice(below, SAMPLE))
+    return [
+        [clean(cells[at]) if at < len(cells) else "" for cells in first]
+        for at in range(len(header[1]))
+    ]
+
+
+def collect(
+    rows: Iterable[Row],
+    header: Row,
+    used: Sequence[int],
+    spare: Sequence[int],
+    findings: Findings,
+    clean: Callable[[str], str],
+) -> Cells:
+    """Keep the wanted cells of the rows below the header, and no more, in a few bytes a cell."""
+    top, names = header
+    width, needed = len(names), max(used, default=0) + 1
+    places = sorted({*used, *spare})
+    kept: list[tuple[int, dict[str, int], array]] = [(at, {}, array("i")) for at in places]
+    numbers, long = array("i"), array("i")
+    short = skipped = 0
+    for number, cells in rows:
+        whole = "".join(cells).strip()
+        if number <= top or not whole or (not whole[0].isalnum() and not tidy(whole)):
+            continue
+        comment = whole.startswith(("# ", "##", "```")) and whole == cells[0].strip()
+        if comment or cells == names:
+            skipped += 1
+            continue
+        if len(cells) > width and "".join(cells[width:]).strip():
+            long.append(number)
+            continue
+        if len(cells) < width:
+            short += len(cells) < needed
+            cells += [""] * width
+        numbers.append(number)
+        for place, seen, codes in kept:
+            codes.append(seen.setdefault(cells[place], len(seen)))
+    findings.each(
+        np.ones(len(long), bool),
+        f"Some rows have more cells than the header's {width}. Put quotation marks around any "
+        "text that holds the separator.",
+        lambda index: f"row {long[index]}",
+    )
+    if skipped:
+        findings.note(f"Skipped {count(skipped, 'row')} of comment (#) or repeated header.")
+    if short:
+        findings.note(f"The absent cells of {count(short, 'short row')} were read as blank.")
+    columns = {}
+    while kept:
+        place, seen, codes = kept.pop()
+        column = Column(clean(names[place]), np.asarray(codes), list(seen))
+        seen.clear()
+        columns[place] = column.rewrite(clean)
+    return Cells(columns, np.asarray(numbers))
+
+
+@contextmanager
+def opening(kind: str, findings: Findings) -> Iterator[None]:
+    """Turn the many ways in which a library fails on a damaged file into one message."""
+    try:
+        with warnings.catch_warnings():
+            # About styles and classes that they drop.
+            warnings.filterwarnings("ignore", module="openpyxl|rdata")
+            yield
+    except (InputError, MemoryError):
+        raise
+    except ModuleNotFoundError as error:
+        raise findings.error(
+            f"Reading a {kind} needs a library: pip install {error.name}. Or save it as CSV."
+        ) from None
+    except Exception as error:
+        raise findings.error(
+            f"It is not a readable {kind} ({quote(error)}). Save it again, or as CSV."
+        ) from error
