@@ -9,7 +9,10 @@ from pathlib import Path
 
 @contextmanager
 def atomic(*paths: Path) -> Iterator[list[Path]]:
-    """Yield a scratch path for each of `paths`, and move them into place once all are written."""
+    """Yield a scratch path for each of `paths`, and move them into place once all are written.
+
+    The old files go before any new one comes, so that a kill never leaves some of each.
+    """
     tag = uuid.uuid4().hex[:8]
     scratch = [path.with_name(f".{path.name}.{tag}.partial") for path in paths]
     try:
@@ -17,6 +20,8 @@ def atomic(*paths: Path) -> Iterator[list[Path]]:
         for written in scratch:
             with written.open("rb+") as file:
                 os.fsync(file.fileno())
+        for path in paths[1:]:
+            path.unlink(missing_ok=True)
         for written, path in zip(scratch, paths, strict=True):
             written.replace(path)
     finally:

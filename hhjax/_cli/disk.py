@@ -1,8 +1,11 @@
 """What the commands keep on disk: results, tables, and JAX's compiled programs."""
 
 import os
+import re
 import tempfile
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,10 @@ from hhjax._files import atomic
 
 # The posterior goes into place first, as the other two can be made again from it.
 RESULTS = POSTERIOR, SUMMARY, REPORT = "posterior.nc", "summary.csv", "report.html"
+CACHE_BYTES = 500_000_000
+
+_UNREADABLE = r"Error reading persistent compilation cache entry for '([^'/\\]+)'"
+_held: set[Path] = set()  # this process's locks
 
 
 def refuse_existing(paths: Iterable[Path], overwrite: bool) -> None:
@@ -38,6 +45,38 @@ def claim(paths: Iterable[Path | None], overwrite: bool) -> None:
         make_folder(folder)
 
 
+@contextmanager
+def hold(folder: Path, overwrite: bool = True, share: int = 0) -> Iterator[None]:
+    """Keep other runs out of a folder of results. The system lets go if this one is killed.
+
+    The processes of a cluster, which divide a batch between them, each hold their own `share`.
+    """
+    from filelock import FileLock, Timeout
+
+    make_folder(folder)
+    path = folder.resolve() / f".hhjax-{share}.lock"
+    if path in _held:
+        yield
+        return
+    lock = FileLock(path, blocking=False)
+    try:
+        with suppress(NotImplementedError):  # some network file systems have no locks
+            lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another run is writing its results in {folder}. Wait for it, or choose another."
+        ) from None
+    _held.add(path)
+    try:
+        refuse_existing([folder / name for name in RESULTS], overwrite)
+        yield
+    finally:
+        _held.remove(path)
+        with suppress(OSError):
+            path.unlink()
+        lock.release()
+
+
 def write(contents: Mapping[Path, Any]) -> None:
     """Write bytes, or DataFrames as CSV: all of the files or none."""
     from hhjax._tables.write import write_csv
@@ -61,9 +100,12 @@ def write_results(result: Any, table: Any, folder: Path, *, posterior: bool = Tr
     from hhjax._results.store import to_netcdf
 
     contents = {folder / POSTERIOR: to_netcdf(result)} if posterior else {}
-    write(
-        contents | {folder / SUMMARY: table.reset_index(), folder / REPORT: render(result, table)}
-    )
+    contents |= {folder / SUMMARY: table.reset_index(), folder / REPORT: render(result, table)}
+    with hold(folder):
+        for name in RESULTS:  # left by a run that was killed
+            for scratch in folder.glob(f".{name}.*.partial"):
+                scratch.unlink(missing_ok=True)
+        write(contents)
 
 
 def cache_folder() -> Path:
@@ -88,3 +130,32 @@ def use_cache(wanted: bool) -> None:
     jax.config.update("jax_compilation_cache_dir", folder)
     if folder:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        _trim(Path(folder))
+        _repair_as_read(Path(folder))
+
+
+def _trim(cache: Path) -> None:
+    """Delete the programs least recently used, down to the limit."""
+    with suppress(OSError):  # another run may be doing the same
+        entries = [(entry.stat(), entry) for entry in cache.glob("*-cache")]
+        total = 0
+        for about, entry in sorted(entries, key=lambda x: -max(x[0].st_atime, x[0].st_mtime)):
+            total += about.st_size
+            if total > CACHE_BYTES:
+                entry.unlink(missing_ok=True)
+
+
+def _repair_as_read(cache: Path) -> None:
+    """JAX warns of a damaged program and compiles it again, but never stores over it."""
+    show = warnings.showwarning
+
+    def free_or_show(message: Warning | str, *where: Any, **how: Any) -> None:
+        if not (damaged := re.match(_UNREADABLE, str(message))):
+            return show(message, *where, **how)
+        with suppress(OSError):
+            for entry in cache.glob("*-cache"):
+                if entry.name.startswith(f"{damaged[1]}-"):  # the warning gives no more of its name
+                    entry.unlink(missing_ok=True)
+
+    warnings.filterwarnings("always", _UNREADABLE)
+    warnings.showwarning = free_or_show
