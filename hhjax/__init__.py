@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     )
     from hhjax._markov.models import SEIR, SIR
     from hhjax._markov.thresholds import growth_rate, r_star
+    from hhjax._profile.model import Profile
     from hhjax._reading.read import read_linelist
     from hhjax._report.page import write_report
     from hhjax._results.store import load, save
@@ -36,6 +37,7 @@ _HOMES = {
     "read_linelist": "_reading.read",
     "SIR": "_markov.models",
     "SEIR": "_markov.models",
+    "Profile": "_profile.model",
     "growth_rate": "_markov.thresholds",
     "r_star": "_markov.thresholds",
     "bpa_log_likelihood": "_likelihoods",
@@ -62,6 +64,7 @@ __all__ = [
     "FitWarning",
     "InputError",
     "LineList",
+    "Profile",
     "__version__",
     "bpa_log_likelihood",
     "compare",

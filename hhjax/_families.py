@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hhjax._core.parameters import Parameter
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
@@ -11,7 +13,7 @@ if TYPE_CHECKING:
     from hhjax._core.family import Family
 
 # Each has `table.py`, with MODELS and TABLE, and `family.py`, with FAMILY and the models' classes.
-_FOLDERS = ("_markov",)
+_FOLDERS = ("_markov", "_profile")
 _TABLES = {folder: import_module(f"hhjax.{folder}.table") for folder in _FOLDERS}
 MODELS = {name: folder for folder, module in _TABLES.items() for name in module.MODELS}
 
@@ -58,4 +60,13 @@ def assuming(model: Any) -> dict[str, Any]:
 
 def default_model(data: LineList) -> tuple[str, str]:
     """The model that these data call for, and why if it is not the paper's."""
+    people = data.people
+    if not len(data.size) and np.isnan(people.onset_latest[people.infected]).all():
+        return "final-size", "No infection has a date, so this is the final-size model."
+    if people.effects:
+        return "profile", "Person-level covariates were given, so this is the profile model."
+    if data.design == "cohort":
+        return "profile", "A cohort with dates takes the profile model."
+    if not len(data.size):
+        return "profile", "Onsets are known only within windows, so this is the profile model."
     return "sir", ""

@@ -158,7 +158,8 @@ def within_log_likelihood(
 ) -> jax.Array:
     """Each household's log-probability of its own data (the paper's L_w), in the data's order.
 
-    It is the whole likelihood of recruited households and of a cohort, under any model. With
+    It is the whole likelihood of recruited households and of a cohort, under any model. A Markov
+    model's order is `data.household`, and a person-level model's `data.people.household_id`. With
     packed data, zeros follow the last household.
     """
     family = family_of(model)

@@ -1,6 +1,6 @@
 """The simulators' public face. Each family has one, independent of its likelihood."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from inspect import signature
 from typing import Any, overload
 
@@ -38,6 +38,12 @@ def simulate(  # type: ignore[misc]
     follow_up_days: int | Sequence[int] | np.ndarray | None = None,
     co_primary: float = 0.0,
     tested: bool = True,
+    starts: Mapping[str, Any] | None = None,
+    window_share: float = 0.0,
+    window_days: int = 3,
+    symptomless: float = 0.0,
+    flagged: bool = True,
+    untested: float = 0.0,
 ) -> LineList | list[LineList]:
     """Simulate an outbreak or a household study exactly, person by person.
 
@@ -75,6 +81,12 @@ def simulate(  # type: ignore[misc]
         co_primary: the probability that a second member, infected outside, shows an onset later
             on the first day (sampled).
         tested: whether infections that show no onset are counted, in `undated` (sampled).
+        starts: by a covariate's name, the day from which it holds, or days to draw from (profile).
+        window_share: the share of onsets that are known only within a window (profile).
+        window_days: the length of those windows.
+        symptomless: the share of infections that show no symptoms (profile).
+        flagged: whether the data say who the primary cases are (final size, sampled).
+        untested: the chance that a member's status is missing (final size).
 
     Raises:
         InputError: for a bad argument, a feature of the other design, or an outbreak that passes
@@ -92,6 +104,12 @@ def simulate(  # type: ignore[misc]
         "follow_up_days": follow_up_days,
         "co_primary": co_primary,
         "tested": tested,
+        "starts": starts,
+        "window_share": window_share,
+        "window_days": window_days,
+        "symptomless": symptomless,
+        "flagged": flagged,
+        "untested": untested,
     }
     simulator, defaults = family.simulator(), signature(simulate).parameters
     given = {

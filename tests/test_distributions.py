@@ -119,7 +119,7 @@ def test_a_mask_reaches_households_and_never_days():
         total(packed, mask),
         jax.jit(total)(packed, mask=mask),
     ):
-        assert found == pytest.approx(expected, abs=1e-5)
+        assert abs(found - expected) < 1e-5
     assert total(data, False) == 0
     with pytest.raises(hhjax.InputError, match="each of the 3 households"):
         total(data, mask=mask[:2])
@@ -133,7 +133,7 @@ def test_subsampled_households_are_an_unbiased_share():
     totals = jax.vmap(total)(jax.random.split(jax.random.key(0), 2000))
     whole = hhjax.within_log_likelihood(HIDDEN, STUDY).sum()
     assert totals.std() > 0.01
-    assert totals.mean() == pytest.approx(whole, abs=4 * totals.std() / 2000**0.5)
+    assert abs(totals.mean() - whole) < 4 * totals.std() / 2000**0.5
     with pytest.raises(hhjax.InputError, match="none can be subsampled"):
         hhjax.observe("cases", SIR, TINY, subsample_size=2)
 

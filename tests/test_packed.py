@@ -43,7 +43,7 @@ def test_vmap_over_fifty_data_sets_equals_fifty_calls(outbreaks):
     each = [jax.tree.map(lambda x, i=i: x[i], stacked) for i in range(50)]
     np.testing.assert_allclose(together, [hhjax.bpa_log_likelihood(MODEL, p) for p in each])
     for i in (0, 49):
-        assert together[i] == pytest.approx(hhjax.bpa_log_likelihood(MODEL, outbreaks[i]), abs=1e-4)
+        assert abs(together[i] - hhjax.bpa_log_likelihood(MODEL, outbreaks[i])) < 1e-4
     within, count = hhjax.within_log_likelihood(MODEL, each[0]), len(outbreaks[0].size)
     np.testing.assert_allclose(within[:count], hhjax.within_log_likelihood(MODEL, outbreaks[0]))
     assert not within[count:].any()

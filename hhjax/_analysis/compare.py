@@ -18,8 +18,9 @@ def _scored(record: Record) -> list:
     data, labels = record.data, record.groups["log_likelihood"]["observation"].values
     arrays = data.household, data.size, data.last_day, data.case_household, data.case_day
     found = [*arrays, data.undated, data.unknown, data.design, data.late_start, labels]
-    if not len(data.size):  # with no dates, those arrays say nothing
-        found += [data.people.household, data.people.infection]
+    if "latent_stages" not in record.settings:  # a person-level model reads more than those
+        people = data.people
+        found += [people.infection, np.nan_to_num([people.onset_earliest, people.onset_latest])]
     return found
 
 
@@ -46,6 +47,12 @@ def compare(fits: Mapping[str, Result]) -> pd.DataFrame:
                 f"{first} is a {model} model and {name} a {record.settings['model']} model. They "
                 "give the chances of different things, so their scores cannot be compared."
             )
+        scores = [each.settings.get("scores") for each in (records[first], record)]
+        if scores[0] != scores[1]:
+            raise InputError(
+                f"{first} gives the chance of {scores[0]} and {name} of {scores[1]}, so their "
+                "scores cannot be compared. Fit both with the same design and first day."
+            )
         if not all(map(np.array_equal, _scored(record), _scored(records[first]))):
             raise InputError(
                 f"{first} and {name} were fitted to different data, so their scores cannot be "
@@ -62,8 +69,8 @@ def compare(fits: Mapping[str, Result]) -> pd.DataFrame:
             warnings.warn(
                 f"{name} failed its diagnostics, so its score may be wrong.", FitWarning, 2
             )
-    scores = {name: leave_one_out(result) for name, result in fits.items()}
-    best = max((elpd for elpd, _ in scores.values()), key=np.sum)
+    loo = {name: leave_one_out(result) for name, result in fits.items()}
+    best = max((elpd for elpd, _ in loo.values()), key=np.sum)
     rows = {
         name: {
             "elpd": elpd.sum(),
@@ -72,7 +79,7 @@ def compare(fits: Mapping[str, Result]) -> pd.DataFrame:
             "difference_se": np.sqrt(len(elpd) * (elpd - best).var()),
             "unreliable": int((np.isfinite(k) & (k > MAX_PARETO_K)).sum()),
         }
-        for name, (elpd, k) in scores.items()
+        for name, (elpd, k) in loo.items()
     }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     return table.sort_values("elpd", ascending=False)

@@ -15,13 +15,15 @@ Folder = Annotated[Path, typer.Argument(help="A folder that `hhjax fit` wrote.")
 _PICTURES = (".png", ".svg", ".pdf")
 
 
-def report(folder: Folder, interval: options.Interval = 0.95) -> None:
+def report(context: typer.Context, folder: Folder, interval: options.Interval = 0.95) -> None:
     """Write a fit's report.html and summary.csv again, from its posterior.nc."""
     from hhjax._display.words import verdict
     from hhjax._results.result import record_of
     from hhjax._results.store import load
     from hhjax._results.summary import summary
 
+    if folder.exists():  # or a fit might replace the posterior between reading and writing
+        context.with_resource(disk.hold(folder if folder.is_dir() else folder.parent))
     result = load(folder)
     # Beside a bare file, what is there may belong to another fit.
     own = folder.is_dir() or folder.name == disk.POSTERIOR

@@ -1,5 +1,6 @@
 """`hhjax fit`."""
 
+import warnings
 from collections import Counter
 from pathlib import Path
 from threading import Thread
@@ -10,7 +11,7 @@ import typer
 from hhjax._cli import disk, options, terminal
 from hhjax._cli.reading import reading_flags
 from hhjax._cli.terminal import paragraph, say, warn
-from hhjax._errors import InputError
+from hhjax._errors import FitWarning, InputError
 
 
 @options.with_flags(settings=options.fitting, reading=reading_flags)
@@ -34,16 +35,17 @@ def fit(
         disk.use_cache(not no_cache)
         if distributed:
             _join_cluster()
-        disk.make_folder(out)
+        import jax
+
+        context.with_resource(disk.hold(out, share=jax.process_index()))
         raise typer.Exit(_fit_several(folders, reading, settings, interval, overwrite, command))
     if distributed:
         raise InputError("--distributed shares several files among machines. Leave it out for one.")
 
     from hhjax._data.describe import overview
-    from hhjax._reading.read import read_linelist
 
     disk.refuse_existing([out / name for name in disk.RESULTS], overwrite)
-    data = read_linelist(files[0], **reading)
+    data = _read(files[0], reading)
     say(overview(data))
     for note in data.notes:
         paragraph(f"- {note}", indent="  ")
@@ -59,18 +61,26 @@ def fit(
 
     with jax.enable_x64(True):
         job = prepare(data, settings)
-        disk.make_folder(out)
-        Thread(target=preload).start()  # while XLA compiles, which leaves Python idle
+        context.with_resource(disk.hold(out, overwrite))
+        loading = Thread(target=preload)  # while XLA compiles, which leaves Python idle
+        loading.start()
+        context.call_on_close(loading.join)
         with progress_bar("Fitting", True) as progress:
             result = run(job, progress)
     result.posterior.attrs["command"] = command
     record, table = record_of(result), summary(result, interval)
     _show(record, table)
-    # Again, as another run may have finished meanwhile.
-    disk.refuse_existing([out / name for name in disk.RESULTS], overwrite)
     disk.write_results(result, table, out)
     say(f"Wrote {out / disk.REPORT}, with {disk.SUMMARY} and {disk.POSTERIOR} beside it.")
     raise typer.Exit(0 if record.passed else terminal.FAILED)
+
+
+def _read(file: Path, reading: dict[str, Any]) -> Any:
+    from hhjax._reading.read import read_linelist
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # the result has them, and they are shown last
+        return read_linelist(file, **reading)
 
 
 def _show(record: Any, table: Any) -> None:
@@ -133,13 +143,12 @@ def _fit_several(
 ) -> int:
     """Fit each file into its folder, and return the exit code."""
     from hhjax._fitting.batch import fit_each
-    from hhjax._reading.read import read_linelist
     from hhjax._report.page import story_of
     from hhjax._results.result import record_of
     from hhjax._results.summary import summary
 
     def read(file: Path) -> Any:
-        data, folder = read_linelist(file, **reading), folders[file]
+        data, folder = _read(file, reading), folders[file]
         # An earlier posterior is for `fit_each` to judge: it may be this very fit.
         replace = overwrite or (folder / disk.POSTERIOR).exists()
         disk.claim([folder / name for name in disk.RESULTS], replace)

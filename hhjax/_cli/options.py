@@ -19,6 +19,10 @@ def flag(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help)
 
 
+def flag_for(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def _probability(value: float) -> float:
     if not 0 < value < 1:
         raise InputError(f"--interval is {value:g}; give a probability, such as 0.95.")
@@ -135,10 +139,18 @@ def fitting(
     exponential: Annotated[
         str | None, flag("uniformisation|expm", "How a day of the chain is computed.")
     ] = None,
+    profile: Annotated[
+        str | None, flag("P,...", "The chances of a serial interval of 1, 2, ... days, if known.")
+    ] = None,
+    outside_series: Annotated[
+        str | None, flag("X,...", "For a cohort, each day's factor on the hazard from outside.")
+    ] = None,
 ) -> dict[str, Any]:
     """The options of `fit`."""
     return dict(locals()) | {
         "prior": priors(prior),
+        "profile": profile and numbers("--profile", profile, float),
+        "outside_series": outside_series and numbers("--outside-series", outside_series, float),
         "estimate": split(estimate),
         "alpha_changes": split(alpha_changes),
         "population_sizes": (

@@ -7,9 +7,10 @@ from typing import Annotated, Any
 import typer
 
 from hhjax._cli import disk, options, terminal
-from hhjax._cli.options import flag, numbers, pairs, parse
+from hhjax._cli.options import flag, flag_for, numbers, pairs, parse
 from hhjax._cli.terminal import paragraph, say
 from hhjax._cli.truth import build, truth
+from hhjax._data.people import FACTORS
 from hhjax._errors import InputError
 
 Sizes = Annotated[str, flag("SIZES", "A household size, or the population's mix, as 2=0.6,4=0.4.")]
@@ -54,11 +55,21 @@ def _study(
     ] = None,
     co_primary: Annotated[float, flag("P", "Chance of a second first-day case (sampled).")] = 0.0,
     tested: Annotated[bool, typer.Option(help="List infections with no onset (sampled).")] = True,
+    starts: Annotated[
+        list[str] | None, flag("NAME=DAY,...", "The days from which a covariate holds (profile).")
+    ] = None,
+    window_share: Annotated[float, flag("P", "Onsets known only within a window (profile).")] = 0.0,
+    window_days: Annotated[int, flag("DAYS", "The length of those windows.")] = 3,
+    symptomless: Annotated[float, flag("P", "Infections with no symptoms (profile).")] = 0.0,
+    flagged: Annotated[bool, typer.Option(help="Flag the primary cases (final size).")] = True,
+    untested: Annotated[float, flag("P", "Members of unknown status (final size).")] = 0.0,
     outbreaks: Annotated[int | None, flag("N", "Write this many, into the folder --out.")] = None,
     seed: options.Seed = 0,
 ) -> dict[str, Any]:
     """The options of `simulate`."""
     given = dict(locals()) | {"covariates": _spreads(covariates)}
+    firsts = pairs("--starts", starts, "arm=2,3")
+    given["starts"] = {n: numbers("--starts", text, int) for n, text in firsts.items()} or None
     if follow_up_days is not None:
         given["follow_up_days"] = numbers("--follow-up-days", follow_up_days, int)
     return given
@@ -90,7 +101,8 @@ def simulate(
     disk.claim(files, overwrite)
     disk.write({path: data.to_frame() for path, data in files.items()})
     say(told)
-    if (study["households"] or 0) > (fewest := min(len(data.size) for data in files.values())):
+    fewest = min(len(data.size) for data in files.values())
+    if next(iter(files.values())).design == "complete" and (study["households"] or 0) > fewest:
         paragraph(
             f"An outbreak ended at {fewest:,} of the {study['households']:,} households asked for. "
             "To redraw such outbreaks, give --min-households."
@@ -105,8 +117,9 @@ def _reading_flags(drawn: list[Any]) -> list[str]:
     flags = ["--design", data.design]
     if data.late_start:
         flags += ["--late-start", str(data.late_start)]
-    for name in data.covariates:
-        flags += ["--numeric-covariates", name]
+    carried = data.to_frame().attrs["hhjax"]
+    for name in ("numeric_covariates", *FACTORS):
+        flags += [x for text in carried.get(name) or () for x in (flag_for(name), text)]
     if days > _SHORT:
         flags += ["--missing", "none", "--max-gap", str(days)]
     return flags
@@ -120,7 +133,7 @@ def _model_flags(model: Any) -> list[str]:
     for name, value in assuming(model).items():
         if value not in (None, [], 1, "sir"):
             text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-            flags += ["--" + name.replace("_", "-"), text]
+            flags += [flag_for(name), text]
     return flags
 
 

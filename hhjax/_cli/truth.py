@@ -3,7 +3,7 @@
 import inspect
 from typing import Annotated, Any
 
-from hhjax._cli.options import flag, numbers, pairs, parse
+from hhjax._cli.options import flag, flag_for, numbers, pairs, parse
 from hhjax._core.parameters import Parameter
 from hhjax._errors import InputError
 from hhjax._families import MODELS, class_named, table_of
@@ -25,11 +25,8 @@ def _rows() -> dict[str, list[Parameter]]:
         for row in table_of(model).values():
             if row.attribute and row not in found.setdefault(row.attribute, []):
                 found[row.attribute].append(row)
+    del found["co_primary"]  # an option of the study, for every model
     return found
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def truth(model: str | None, **given: Any) -> dict[str, Any]:
@@ -47,12 +44,12 @@ def truth(model: str | None, **given: Any) -> dict[str, Any]:
         if (text := given.get(name, row.example)) is None or not name:
             continue
         if row.form == "labels":
-            labelled = pairs(_flag(name), text, "arm=masks=0.5")
-            given[name] = {label: parse(_flag(name), x, float) for label, x in labelled.items()}
+            labelled = pairs(flag_for(name), text, "arm=masks=0.5")
+            given[name] = {label: parse(flag_for(name), x, float) for label, x in labelled.items()}
         elif row.form == "numbers" and "," in text:
-            given[name] = numbers(_flag(name), text, float)
+            given[name] = numbers(flag_for(name), text, float)
         else:
-            given[name] = parse(_flag(name), text, float)
+            given[name] = parse(flag_for(name), text, float)
     if "change_days" in given:
         given["change_days"] = numbers("--change-days", given["change_days"], int)
     return {"model": model, **given}
@@ -61,7 +58,7 @@ def truth(model: str | None, **given: Any) -> dict[str, Any]:
 def build(model: str, **given: Any) -> Any:
     cls = class_named(model)
     for name in given.keys() - inspect.signature(cls).parameters.keys():
-        raise InputError(f"--model {model} has no {_flag(name)}. Leave it out.")
+        raise InputError(f"--model {model} has no {flag_for(name)}. Leave it out.")
     return cls(**given)
 
 

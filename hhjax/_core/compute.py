@@ -60,13 +60,15 @@ def in_threads(function: Callable, items: Iterable) -> list:
 
 # Bounded, since a user's model is a new function in every fit.
 @lru_cache(maxsize=64)
-def _program(function: Callable, static: tuple, mesh: Mesh) -> Callable:
+def _program(function: Callable, static: tuple, mesh: Mesh, vectorised: bool) -> Callable:
     def block(rows: Any, shared: Any) -> Any:
         def one(row: Any) -> Any:
             return function(row, shared, *static)
 
-        # A CPU gains nothing from vmap here, which runs every loop as long as its slowest row.
-        return jax.lax.map(one, rows) if jax.default_backend() == "cpu" else jax.vmap(one)(rows)
+        # On a CPU vmap pays only without loops, each of which runs as long as its slowest row.
+        if vectorised or jax.default_backend() != "cpu":
+            return jax.vmap(one)(rows)
+        return jax.lax.map(one, rows)
 
     split, whole = PartitionSpec("rows"), PartitionSpec()
     if mesh.size == 1:
@@ -82,10 +84,17 @@ class RowWise:
     Rows go in blocks of a fixed size, each sharded over this process's devices.
     """
 
-    def __init__(self, function: Callable, shared: Any, *static: Any, block: int = 16) -> None:
+    def __init__(
+        self,
+        function: Callable,
+        shared: Any,
+        *static: Any,
+        block: int = 16,
+        vectorised: bool = False,
+    ) -> None:
         self.mesh = Mesh(np.array(jax.local_devices()), ("rows",))
         self.block = block * self.mesh.size * (1 if jax.default_backend() == "cpu" else 16)
-        self.program = _program(function, static, self.mesh)
+        self.program = _program(function, static, self.mesh, vectorised)
         self.shared = jax.device_put(shared, NamedSharding(self.mesh, PartitionSpec()))
         self.compiled = False
 

@@ -69,6 +69,7 @@ class Family(ABC):
     table: ClassVar[Mapping[str, Parameter]]
     designs: ClassVar[tuple[str, ...]]  # that it takes, the one that it simulates by default first
     options: ClassVar[tuple[str, ...]] = ()  # the arguments of `fit` that only this family takes
+    vectorised: ClassVar[bool] = False  # whether vmap beats a loop over models even on a CPU
     swaying_advice: ClassVar[str] = "Check its data."  # for a household that sways a fit
 
     # The likelihood.
@@ -266,7 +267,9 @@ class Likelihood:
 
     @cached_property
     def _rows(self) -> RowWise:
-        return RowWise(evaluate, self.given, self.family, self.how)
+        small = sum(map(np.size, jax.tree.leaves(self.given))) < 200_000
+        vectorised = self.family.vectorised and small
+        return RowWise(evaluate, self.given, self.family, self.how, vectorised=vectorised)
 
     def __call__(self, models: Any, keep: Callable[[Evaluation], Any]) -> Any:
         return (self.batched or self._rows)(self.family.for_program(models), keep)

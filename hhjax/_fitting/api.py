@@ -37,6 +37,8 @@ def fit(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
     exponential: Literal["uniformisation", "expm"] | None = None,
+    profile: Sequence[float] | None = None,
+    outside_series: Sequence[float] | None = None,
 ) -> Result:
     """The posterior of a household model, as ArviZ's object. It runs in float64.
 
@@ -45,17 +47,17 @@ def fit(
     Args:
         data: from `read_linelist` or `simulate`. Its covariates get rate ratios, and its undated
             infections a detection probability.
-        model: "sir", or "seir" with a latent period. Or your own numpyro model: a function of the
-            data that calls `observe` once, and sets the priors and the structure itself.
+        model: "sir", "seir", "profile" or "final-size". By default "sir", but "profile" with
+            person-level covariates or a cohort, and "final-size" with no dates. Or your own
+            numpyro model: a function of the data that calls `observe` once.
         method: for a complete design. By default the corrected likelihood, or the exact method if
             enough of a known population is infected to matter. "bpa" is the paper's approximation.
         sampler: for a likelihood "importance" (the default up to 20 parameters; it falls back to
             NUTS), "nuts" or "metropolis"; for the exact method "tree" (the default) or "paper".
         prior: by name, a numpyro distribution, a (low, high) range, a fixed number, or text such
-            as "2..8" or "5+-2" (mean and sd). Names are alpha; beta or beta_over_gamma; gamma or
-            infectious_period; sigma or latent_period; rate_ratio; and those of `estimate`.
-        estimate: further parameters, with default priors: "size_exponent"; "imports" (complete
-            design); "community" and "detection" (sampled).
+            as "2..8" or "5+-2" (mean and sd). Each model's page of the manual lists its names.
+        estimate: further parameters, with default priors, such as "size_exponent", "imports",
+            "community" or "detection".
         latent_stages: Erlang shape of the latent period; by default 1.
         infectious_stages: Erlang shape of the infectious period.
         alpha_changes: dates, or day numbers as in the file, from which alpha takes a new value.
@@ -68,6 +70,8 @@ def fit(
         checkpoint: a file from which an interrupted exact run resumes.
         progress: show a progress bar, and say which route was taken, on standard error.
         exponential: as for `bpa_log_likelihood`.
+        profile: for the profile model, the chances of a serial interval of 1, 2, ... days.
+        outside_series: for the profile model of a cohort, a factor on `community` for each day.
     """
     options = {
         "model": model,
@@ -85,6 +89,8 @@ def fit(
         "seed": seed,
         "checkpoint": checkpoint,
         "exponential": exponential,
+        "profile": profile,
+        "outside_series": outside_series,
     }
     with jax.enable_x64(True), progress_bar("Fitting", progress) as report:
         result = run(prepare(data, options), report)

@@ -113,7 +113,7 @@ def _same_fit(record: Record, job: Job) -> bool:
     if "set aside" in then["route"]:
         then = then | {"sampler": "importance"}
     now["census"] = job.settings["census"]
-    views = (view_json(replace(d, notes=())) for d in (record.data, job.problem.likelihood.data))
+    views = (view_json(d) for d in (record.data, job.problem.likelihood.data))
     return (
         len(set(views)) == 1
         and record.prior == job.problem.describe_prior()

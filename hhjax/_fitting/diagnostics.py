@@ -18,6 +18,13 @@ MIN_ESS = 400
 _REPLICATES = 200
 
 
+def doubts(likelihood: Likelihood) -> list[Finding]:
+    """About the data: the reader's, less those whose advice this fit follows; then the model's."""
+    followed = [f"--estimate {name}" for name in likelihood.estimated]
+    open_ = [text for text in likelihood.data.doubts if not any(flag in text for flag in followed)]
+    return [Finding(text) for text in (*open_, *likelihood.family.doubts(likelihood))]
+
+
 def free_values(problem: Problem, at: Point) -> dict[str, np.ndarray]:
     """The draws of each number that was sampled, by a label such as "z[3]"."""
     found = {}

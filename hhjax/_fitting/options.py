@@ -26,6 +26,8 @@ _OF_THE_MODEL: dict[str, Any] = {
     "latent_stages": None,
     "infectious_stages": 1,
     "alpha_changes": (),
+    "profile": None,
+    "outside_series": None,
 }
 DEFAULTS = _SHARED | _OF_THE_MODEL | {"population_households": None, "population_sizes": None}
 

@@ -106,7 +106,7 @@ class Problem:
     def at(self) -> Callable[[np.ndarray], Point]:
         """The sites and the model at each of many points."""
         block = 512 if self.program.size < 64 else 64
-        return RowWise(at_point, self.given, self.program, block=block)
+        return RowWise(at_point, self.given, self.program, block=block, vectorised=True)
 
     def unbound(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         return RowWise(unbound, self.given, self.program, block=512)(dict(values))

@@ -9,11 +9,12 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from hhjax._data.crude import crude
 from hhjax._data.describe import overview
 from hhjax._data.linelist import LineList
 from hhjax._data.wording import count
 from hhjax._display import words
-from hhjax._display.story import Story, Table
+from hhjax._display.story import Section, Story, Table
 from hhjax._families import family_named, table_of
 from hhjax._files import atomic
 from hhjax._report import figures
@@ -69,7 +70,7 @@ def render(result: Result, table: pd.DataFrame) -> bytes:
             verdict=words.verdict(record),
             scope=_scope(data),
             story=story,
-            answers=story.answers,
+            answers=[*_crude(data), *story.answers],
             facts=[line.split(":", 1) for line in overview(data).split("\n")],
             data_plots=[*figures.data_plots(data), *story.data],
             sizes=_sizes(data),
@@ -82,6 +83,16 @@ def render(result: Result, table: pd.DataFrame) -> bytes:
             call=_python_call(record, story),
         )
     return page.encode(errors="backslashreplace")
+
+
+def _crude(data: LineList) -> list[Section]:
+    """What WHO's household protocol asks for first, of any recruited study."""
+    if data.design != "sampled" or (found := crude(data.people)) is None:
+        return []
+    headers, *rows = found.table()
+    table = Table([text.capitalize() for text in headers], rows, " ".join(found.sentences()))
+    text = "These are counts, with no model behind them. All that follows them is modelled."
+    return [Section("Crude figures", text, tables=[table])]
 
 
 def _tally(data: LineList) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

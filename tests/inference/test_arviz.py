@@ -26,7 +26,8 @@ def test_loo_pit(fitted):
 
 def test_each_replicate_comes_from_its_own_draw(fitted, outbreak):
     drawn = fitted.posterior_predictive["cases"].values[..., : len(outbreak.size)].sum(-1)
-    assert np.corrcoef(drawn.ravel(), fitted.posterior["beta"].values.ravel())[0, 1] > 0.3
+    attack = fitted.posterior["attack_rate"].values
+    assert np.corrcoef(drawn.ravel(), attack.ravel())[0, 1] > 0.3
 
 
 def test_predictive_plots(fitted):
