@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from hhjax._analysis.forecast import forecast
     from hhjax._analysis.plan import plan_study
     from hhjax._data.linelist import LineList
+    from hhjax._final_size.model import FinalSize
     from hhjax._fitting.api import find_map, fit
     from hhjax._fitting.batch import fit_many
     from hhjax._likelihoods import (
@@ -38,6 +39,7 @@ _HOMES = {
     "SIR": "_markov.models",
     "SEIR": "_markov.models",
     "Profile": "_profile.model",
+    "FinalSize": "_final_size.model",
     "growth_rate": "_markov.thresholds",
     "r_star": "_markov.thresholds",
     "bpa_log_likelihood": "_likelihoods",
@@ -61,6 +63,7 @@ _HOMES = {
 __all__ = [
     "SEIR",
     "SIR",
+    "FinalSize",
     "FitWarning",
     "InputError",
     "LineList",

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from hhjax._core.family import Family
 
 # Each has `table.py`, with MODELS and TABLE, and `family.py`, with FAMILY and the models' classes.
-_FOLDERS = ("_markov", "_profile")
+_FOLDERS = ("_markov", "_profile", "_final_size")
 _TABLES = {folder: import_module(f"hhjax.{folder}.table") for folder in _FOLDERS}
 MODELS = {name: folder for folder, module in _TABLES.items() for name in module.MODELS}
 
