@@ -120,18 +120,21 @@ def pair_risks(record: Record, table: pd.DataFrame, when: str = "") -> Section:
     title = f"Case{giver} to housemate{taker}, household of {size}"
     card = Card(title, f"{row['median']:.1%}", spread_of(row, ".1%"))
     cells = [
-        [
-            b,
-            *(
-                f"{r['median']:.1%} ({100 * r['lower']:.1f} to {100 * r['upper']:.1f})"
-                for r in each
-            ),
-        ]
-        for b, each in zip(contacts, zip(*rows, strict=True), strict=True)
+        [b, *map(_briefly, each)] for b, each in zip(contacts, zip(*rows, strict=True), strict=True)
     ]
-    caption = "For the commonest sorts of case (columns) and of housemate (rows)."
-    grid = Table(["Housemate", *(f"from {a}" for a in sources)], cells, caption)
+    names = dict.fromkeys(
+        each.name for each in people.effects.get("infectivity", ()) if each.levels
+    )
+    caption = "Percentages, with intervals, for the commonest sorts of housemate (rows)"
+    caption += f" and of case (columns, by {' & '.join(names)})." if names else "."
+    short = [" & ".join(part.split("=", 1)[-1] for part in a.split(" & ")) for a in sources]
+    grid = Table(["Housemate", *(f"from {a}" for a in short)], cells, caption)
     return Section(heading, text, [card], [grid] * (len(sources) * len(contacts) > 1))
+
+
+def _briefly(row: pd.Series) -> str:
+    median, lower, upper = (number(100 * row[name], 2) for name in ("median", "lower", "upper"))
+    return f"{median}% ({lower}–{upper})"
 
 
 def check_plot(record: Record, name: str, interval: float, caption: str, xlabel: str) -> Plot:
