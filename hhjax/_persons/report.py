@@ -134,7 +134,7 @@ def pair_risks(record: Record, table: pd.DataFrame, when: str = "") -> Section:
 
 def _briefly(row: pd.Series) -> str:
     median, lower, upper = (number(100 * row[name], 2) for name in ("median", "lower", "upper"))
-    return f"{median}% ({lower}–{upper})"
+    return f"{median}% ({lower}-{upper})"
 
 
 def check_plot(record: Record, name: str, interval: float, caption: str, xlabel: str) -> Plot:

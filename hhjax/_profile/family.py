@@ -81,7 +81,7 @@ class ProfileFamily(Family):
         return simulate
 
     def outcomes(self, model: Profile, data: LineList) -> np.ndarray:
-        return np.repeat(data.people.tally(data.people.infected), data.people.frequency)
+        return np.repeat(data.people.tally(data.people.infected), data.people.frequency)[:, None]
 
     def draw_outcomes(self, key: jax.Array, model: Profile, data: LineList, how: How) -> jax.Array:
         packing = self.pack(model, data, Padding())
@@ -92,9 +92,9 @@ class ProfileFamily(Family):
             models, extras = jax.tree.map(lambda x: np.asarray(x, float)[None], one)
             done = hidden.complete(people, layout, extras, rng)
             ill = predictive.follow(people, layout, models, extras, done, rng) < hidden.NEVER
-            return predictive.by_household(people, done, ill)[0, layout.observed]
+            return predictive.by_household(people, done, ill)[0, layout.observed, None]
 
-        like = jax.ShapeDtypeStruct(layout.observed.shape, np.int32)
+        like = jax.ShapeDtypeStruct((len(layout.observed), 1), np.int32)
         extras = likelihood.score(model, jax.device_put(packing.arrays))[1]
         words = jax.random.bits(key, (4,), np.uint32)
         return jax.pure_callback(on_host, like, words, model, extras, vmap_method="sequential")

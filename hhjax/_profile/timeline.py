@@ -59,7 +59,8 @@ def timeline(people: People, cohort: bool) -> Timeline:
             case & np.isnan(low) & ~lead & (~undated | (people.tally(lead) > 0)[people.household])
         )
         low = _fill(low, np.where(undated, np.nan, start), opening)
-    high = _fill(high, end)
+    # A late test finds what was caught during follow-up: nobody is counted at risk after it.
+    high = _fill(np.where((low <= end) & (end < high), end, high), end)
     lacking = known & (cohort | infected) & np.isnan(np.where(case, high, end))
     _require(people, lacking, "end", "follow_up_end")
     if (empty := case & (low > high)).any():
