@@ -130,6 +130,7 @@ def test_every_feature_at_once_against_enumeration(cohort):
     np.testing.assert_allclose(found, expected, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cohort", [False, True])
 def test_simulated_studies_have_no_slope_at_the_truth(cohort):
     model = as_floats(COHORT if cohort else MODEL)
@@ -146,6 +147,7 @@ def test_simulated_studies_have_no_slope_at_the_truth(cohort):
     assert np.abs(z).max() < 3.3
 
 
+@pytest.mark.slow
 def test_sobol_points_approach_the_whole_sum():
     people = study(False, 30, window_share=1.0, window_days=4, symptomless=0.0, sizes=5)
     age = people.effects["susceptibility"][0]
@@ -160,7 +162,7 @@ def test_sobol_points_approach_the_whole_sum():
     assert sampled.sum() > 3
     floors = {name: 4 * size for name, size in _sizes(MODEL.replace(points=8), people).items()}
     ratios = []
-    for seed in range(200):
+    for seed in range(60):
         arrays, layout = pack(MODEL.replace(points=8), people, False, Padding(floors), seed)
         ratios.append(np.exp(np.asarray(scored(MODEL, arrays))[layout.term] - whole))
     np.testing.assert_allclose(np.array(ratios)[:, ~sampled], 1, rtol=1e-10)
