@@ -165,6 +165,11 @@ def assumptions(record: Record) -> Iterator[str]:
             "Covariates multiply the hazards. A ratio is an association: it shows a cause only if "
             "nothing else differs between the groups, as in a trial."
         )
+    if dated := dict.fromkeys(e.name for _, e in covariates(people) if e.starts is not None):
+        yield (
+            f"The effect of {' and '.join(dated)} begins on each person's own day, and bears on "
+            "onsets from that day on. Until then the person is at the baseline."
+        )
     gaps = [
         (each.values < 0) & (f != "infectivity" or people.infected)
         for f, each in covariates(people)

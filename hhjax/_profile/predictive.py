@@ -32,7 +32,7 @@ def follow(
     """[draws, members] new onsets, or NEVER. Those that the likelihood takes as given stay."""
     (s, a, e, o), (draws, members) = extras.factors, done.onset.shape
     given = done.onset < done.begins
-    onset = np.where(given, done.onset, NEVER).astype(np.int32)
+    onset = np.where(given, done.onset, NEVER).astype(np.int32, order="C")  # for ravel
     last, first = int(done.ends.max()), int(min(onset.min(), 1))
     home = people.household[done.person]
     eldest = np.searchsorted(home, home)

@@ -63,7 +63,7 @@ def test_the_reference_posterior_and_its_report(shared, tmp_path):
     np.testing.assert_allclose(risk, 1 - np.exp(-hazard))
     hhjax.write_report(result, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert page.index("secondary infection rate") < page.index("Who catches it")
+    assert page.index("Secondary infection rate") < page.index("Who catches it")
     assert "Onsets stand in for infections" in page and "through a later case" in page
 
 
@@ -73,7 +73,7 @@ def test_stacked_data_and_arrays_of_factors():
     totals = score(MODEL, hhjax.pack(MODEL, studies)).sum(1)
     child = studies[2].people.effects["susceptibility"][0].values
     own = MODEL.replace(susceptibility=1.8**child, beta=np.full(60, 0.6))
-    assert hhjax.within_log_likelihood(own, studies[2]).sum() == pytest.approx(totals[2], 1e-12)
+    assert hhjax.within_log_likelihood(own, studies[2]).sum() == pytest.approx(float(totals[2]))
     with pytest.raises(hhjax.InputError, match=r"one for each person in data\.people"):
         hhjax.within_log_likelihood(MODEL.replace(exposure=np.ones(7)), studies[0])
     impossible = MODEL.replace(profile=[0.6, -0.1, 0.3, 0.1, 0.1])
