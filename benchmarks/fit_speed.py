@@ -1,80 +1,75 @@
-"""Each route to a posterior against the peer: python -m benchmarks.fit_speed
+"""Whole calls of `fit`, against the yardstick and the first release.
 
-Run it on an idle machine: the last two rows are wall time.
+python -m benchmarks.fit_speed [NAME ...], with names from CASES or "shell"; by default all.
 """
 
 import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
 
-import hhjax
-from benchmarks.peer import run_peer, shared_folder
-from benchmarks.study import cpu_seconds, table
-from hhjax._fitting.diagnostics import convergence
-from hhjax._fitting.fit import prepare, sample
-from hhjax._sampling.chains import Chains
-from hhjax._sampling.mode import laplace
+from benchmarks.peer import shared_folder, yardstick
+from benchmarks.release import ROOT, both, python, release_folder
+from benchmarks.study import table
+
+PAPER = "data/paper/outbreak_01.csv"
+HONG_KONG = {"design": "sampled", "uneven_follow_up": "latest", "covariates": "arm=1"}
+# The file, how it is read, and how it is fitted.
+CASES = {
+    "bpa": (PAPER, {}, {"method": "bpa"}),
+    "corrected": (PAPER, {}, {"method": "corrected"}),
+    "exact": (PAPER, {}, {"method": "exact", "population_households": 50_000}),
+    "nuts": (PAPER, {}, {"method": "bpa", "sampler": "nuts", "draws": 500}),
+    "hong-kong": (
+        "data/real/hong_kong_flu_2008.csv",
+        HONG_KONG,
+        {"model": "seir", "estimate": ["community"], "draws": 150},
+    ),
+    "mixed-seir": ("data/simulated/mixed_sizes.csv", {}, {"model": "seir", "draws": 150}),
+}
+
+FITS = """
+import json, sys, time, hhjax, numpy
+file, reading, options = json.loads(sys.argv[1])
+data, seconds, rates = hhjax.read_linelist(file, **reading), [], []
+for seed in range(4):
+    start = time.process_time()
+    result = hhjax.fit(data, seed=seed, progress=False, **options)
+    seconds.append(time.process_time() - start)
+    rates.append(json.loads(result.posterior.attrs["diagnostics"])["least_ess"] / seconds[-1])
+print(json.dumps([numpy.median(rates[1:]), seconds[0] - numpy.median(seconds[1:])]))
+"""
 
 
-def rate(job):
-    """Effective samples per CPU second, with the search for the mode and warm-up; compile time."""
-    chains = job.route.sampler == "nuts" and Chains(job.problem, laplace(job.problem), "nuts")
-
-    def run():
-        if not chains:
-            return sample(job)[0]
-        laplace(job.problem)
-        return chains.sample(chains=4, draws=job.settings["draws"], seed=0, progress=lambda _: None)
-
-    first = cpu_seconds(run)[1]
-    draws, seconds = cpu_seconds(run)
-    return convergence(job.problem, draws)[0]["least_ess"] / seconds, first - seconds
-
-
-def command_line(arguments, cache):
-    """The wall seconds of one `hhjax` process."""
-    start = time.perf_counter()
-    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)}
-    command = [sys.executable, "-m", "hhjax", *map(str, arguments)]
-    subprocess.run(command, env=environment, check=True, capture_output=True)
-    return time.perf_counter() - start
-
-
-def main():
-    file = shared_folder() / "data/paper/outbreak_01.csv"
-    start = time.perf_counter()
-    peer = run_peer(file, 50_000, 8000)
-    overhead = time.perf_counter() - start - peer["cpu_seconds"]
-    speed = peer["ess_per_cpu_second"]
-    rows = [["peer", f"{speed:.1f}", "1", ""]]
-    data = hhjax.read_linelist(file)
-    for method, sampler in ("bpa", "importance"), ("corrected", "importance"), ("bpa", "nuts"):
-        found, compiling = rate(prepare(data, {"method": method, "sampler": sampler}))
+def fits(names, shared):
+    """The median of three calls, after a first one that imports and compiles."""
+    speed, rows = yardstick(), []
+    for name in names:
+        file, *arguments = CASES[name]
+        (now, once), (then, once_then) = both(FITS, json.dumps([str(shared / file), *arguments]))
+        peer = f"{now / speed:.0f}" if file == PAPER else ""
         rows.append(
-            [f"{method}, {sampler}", f"{found:,.0f}", f"{found / speed:.0f}", f"{compiling:.1f}"]
+            [name, f"{now:,.0f}", peer, f"{now / then:.2f}", f"{once:.1f}", f"{once_then:.1f}"]
         )
-    table(["Path", "Effective samples per CPU s", "Times the peer", "Compile (CPU s)"], rows)
+        print(rows[-1], flush=True)
+    print(f"\nThe yardstick made {speed:.1f} effective samples per CPU second.")
+    header = ["Fit", "Effective samples per CPU s", "Times the yardstick", "Times 0.1.0"]
+    table([*header, "First call's extra CPU s", "The same, 0.1.0"], rows)
 
-    waited = overhead + 1000 / speed
-    rows = [["peer, to 1,000", f"{waited:.1f}", "1000", "1"]]
-    with tempfile.TemporaryDirectory() as folder:
-        for cache in ("empty", "warm"):
-            out = f"{folder}/{cache}"
-            seconds = command_line(["fit", file, "--out", out, "--draws", 350], f"{folder}/cache")
-            ess = json.loads(hhjax.load(out).posterior.attrs["diagnostics"])["least_ess"]
-            rows.append(
-                [
-                    f"hhjax fit, {cache} cache",
-                    f"{seconds:.1f}",
-                    f"{ess:.0f}",
-                    f"{waited / seconds:.1f}",
-                ]
-            )
-    table(["Whole process", "Seconds", "Effective samples", "Times sooner"], rows)
+
+def shell(shared):
+    """CPU seconds from the shell to the report, with an empty cache and then with a warm one."""
+    rows = []
+    for name, folder in ("now", ROOT), ("0.1.0", release_folder()):
+        with tempfile.TemporaryDirectory() as work:
+            command = ["-m", "hhjax", "fit", shared / PAPER, "--out", work, "--overwrite"]
+            empty, *warm = (python(folder, *command, cache=f"{work}/cache")[1] for _ in range(4))
+        rows.append([name, f"{empty:.1f}", f"{sorted(warm)[1]:.1f}"])
+    table(["hhjax fit", "Empty cache, CPU s", "Warm cache, CPU s"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    wanted, folder = sys.argv[1:] or [*CASES, "shell"], shared_folder().resolve()
+    if cases := [name for name in wanted if name != "shell"]:
+        fits(cases, folder)
+    if "shell" in wanted:
+        shell(folder)

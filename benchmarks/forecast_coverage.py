@@ -11,7 +11,7 @@ import numpy as np
 
 import hhjax
 from benchmarks.study import Fits, cut, resumable, table
-from hhjax._fitting.fit import run
+from hhjax._fitting.job import run
 
 RUNS, HOUSEHOLDS, LATEST, AHEAD = 200, 30, 25, 7
 PRIOR = {"alpha": (0.05, 0.5), "beta_over_gamma": (0.25, 3), "infectious_period": (2, 7)}

@@ -14,7 +14,7 @@ import hhjax
 from benchmarks import paper_figures, plain_recipe
 from benchmarks.study import FIVE, LABELS, Fits, cpu_seconds, cut, resumable, save_figure, table
 from hhjax._core.compute import tuned_jit
-from hhjax._fitting.fit import sample
+from hhjax._fitting.job import sample
 
 MODEL, POPULATION = hhjax.SIR(0.32, 0.4, 1 / 3), 50_000
 STAGES, OUTBREAKS, METHODS = (50, 100, 200, 300, 400), 16, ("bpa", "corrected", "exact")
@@ -80,8 +80,9 @@ def efficiency(data):
     for name, options in samplers.items():
         fits = Fits([data], population_households=POPULATION, chains=1, **options)
         sample(fits.job(0, draws=10))
-        (draws, _), seconds = cpu_seconds(lambda fits=fits: sample(fits.job(0)))
-        found[name] = min(multivariate_ess(draws.values[0]), options["draws"]) / seconds
+        (job, draws), seconds = cpu_seconds(lambda fits=fits: sample(fits.job(0)))
+        values = np.column_stack(list(job.problem.at(draws.points[0]).values.values()))
+        found[name] = min(multivariate_ess(values), options["draws"]) / seconds
     return {name: 60 * rate for name, rate in found.items()}
 
 

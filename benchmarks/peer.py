@@ -26,3 +26,9 @@ def run_peer(linelist: Path, population_households: int, sweeps: int) -> dict:
     command = [sys.executable, "-B", script, linelist, population_households, sweeps]
     done = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def yardstick() -> float:
+    """The peer's effective samples per CPU second on the paper's first outbreak, here and now."""
+    script = shared_folder() / "peer" / "yardstick.py"
+    return json.loads(subprocess.check_output([sys.executable, "-B", script]))["ess_per_cpu_second"]

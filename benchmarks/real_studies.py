@@ -11,10 +11,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import hhjax
-from benchmarks.fit_speed import rate
 from benchmarks.peer import shared_folder
-from benchmarks.study import RUNS, resumable, save_figure, table
-from hhjax._fitting.fit import prepare
+from benchmarks.study import RUNS, resumable, save_figure
 
 STUDIES = {
     "Hong Kong": "hong_kong_flu_2008.csv --design sampled --uneven-follow-up latest "
@@ -69,16 +67,6 @@ def main():
             print(warning["message"])
         hhjax.plots.secondary_cases(result, ax).set_title(name, loc="right")
     save_figure(figure, "real-secondary-cases")
-
-    rows = []
-    for model, covariates in ("sir", None), ("seir", "arm=1"):
-        options = {"design": "sampled", "uneven_follow_up": "latest", "covariates": covariates}
-        data = hhjax.read_linelist(folder / "hong_kong_flu_2008.csv", **options)
-        speed, compiling = rate(
-            prepare(data, {"model": model, "estimate": ["community"], "draws": 250})
-        )
-        rows.append([model, covariates or "none", f"{speed:.0f}", f"{compiling:.1f}"])
-    table(["Hong Kong", "Covariate", "Effective samples per CPU s", "Compile (CPU s)"], rows)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,48 @@
+"""Running the same code under this checkout and under the first release, in fresh processes."""
+
+import io
+import json
+import os
+import resource
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+RELEASE = "eb05de2"
+
+
+def release_folder():
+    """The first release's package, unpacked from git on first use."""
+    folder = ROOT / "benchmarks/runs" / RELEASE
+    if not (folder / "hhjax").is_dir():
+        archive = subprocess.check_output(["git", "archive", RELEASE, "hhjax"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+            tar.extractall(folder, filter="data")
+    return folder
+
+
+def python(folder, *arguments, cache=None):
+    """Run Python on the hhjax in `folder`. Gives what it printed, and its CPU seconds."""
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")}
+    environment |= {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"}
+    if cache:
+        environment["JAX_COMPILATION_CACHE_DIR"] = str(cache)
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    done = subprocess.run(
+        [sys.executable, "-W", "ignore", *map(str, arguments)],
+        cwd=folder,
+        env=environment,
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    )
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return done.stdout, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def both(code, *arguments):
+    """The JSON that `code` prints last, under this checkout and then under the release."""
+    printed = (python(folder, "-c", code, *arguments)[0] for folder in (ROOT, release_folder()))
+    return [json.loads(text.splitlines()[-1]) for text in printed]
