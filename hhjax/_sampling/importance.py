@@ -21,6 +21,7 @@ _FLAT = 5.0
 _FREEDOM = 7
 _LEAST_EFFICIENCY = 0.02
 _ROUNDS = 14
+_SLICE = 512  # points between reports of progress
 _TEMPERING = 0.65
 
 
@@ -111,14 +112,19 @@ def importance_sample(
     proposal = [_Component(1.0, mode, np.linalg.cholesky(1.2 * covariance))]
     used: list[_Component] = []
     points, density, kept = np.zeros((0, len(mode))), np.zeros(0), []
-    batch, ess = 128 * len(mode), 0.0
+    batch, ess, efficiency = 128 * len(mode), 0.0, 0.7
     for round_ in range(_ROUNDS):
         counts = [max(1, round(part.weight * batch)) for part in proposal]
         used += [part._replace(weight=n) for part, n in zip(proposal, counts, strict=True)]
         new = np.vstack([part.sample(n, rng) for part, n in zip(proposal, counts, strict=True)])
-        new_density, new_kept = evaluate(new)
-        points, density = np.vstack([points, new]), np.append(density, new_density)
-        kept.append(new_kept)
+        # The work to come is this round's points, and what the target will then still lack.
+        expected = len(points) + max(len(new), (target - ess) / efficiency)
+        points = np.vstack([points, new])
+        for part in np.split(new, range(_SLICE, len(new), _SLICE)):
+            new_density, new_kept = evaluate(part)
+            density = np.append(density, new_density)
+            kept.append(new_kept)
+            progress(len(density) / expected)
         # The likelihood is NaN at absurd rates, which the t's tails reach now and then.
         failed = np.isnan(density)
         log_weight = np.where(failed, -np.inf, density)
@@ -127,7 +133,6 @@ def importance_sample(
             raise Unreliable("no proposal had a positive weight")
         w, pareto_k = pareto_smooth(log_weight)
         gained, ess = 1 / (w @ w) - ess, 1 / (w @ w)
-        progress(min(ess / target, 1))
         largest = 1 / np.exp(log_weight - log_weight.max()).mean()
         trusted = pareto_k <= MAX_PARETO_K or largest <= _FLAT
         if ess >= target and trusted:

@@ -1,20 +1,73 @@
-"""A progress bar on standard error."""
+"""How far a fit has come, and how long it will still take, on standard error."""
 
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+_LONG = 30.0  # seconds: a fit worth an estimate in a log, and the pause between estimates
+
+
+class Clock:
+    """Estimates the time left from the pace since the first report, which follows compilation."""
+
+    def __init__(self, now: Callable[[], float] = time.monotonic) -> None:
+        self.now, self.began = now, now()
+        self.first: tuple[float, float] | None = None
+        self.done = 0.0
+
+    def left(self, done: float) -> float | None:
+        """Seconds, or None until there is a pace to go by."""
+        now = self.now()
+        # A large step back is another sampler starting over, with a program of its own to compile.
+        if self.first is None or done <= self.first[1] or done < self.done / 2:
+            self.first = now, done
+        self.done = done
+        since, start = self.first
+        return (1 - done) * (now - since) / (done - start) if done > start else None
+
+
+def in_words(seconds: float | None) -> str:
+    if seconds is None:
+        return "compiling, and finding the pace"
+    if seconds < 90:
+        return f"about {5 * max(round(seconds / 5), 1)} s left"
+    return f"about {round(seconds / 60)} min left"
 
 
 @contextmanager
 def progress_bar(label: str, shown: bool) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share done. The bar is drawn only on a terminal."""
-    console = Console(stderr=True)
-    if not (shown and console.is_terminal):
+    """Yield a function that takes the share done. A terminal gets a bar, and a log a few lines."""
+    clock = Clock()
+    if not shown:
         yield lambda done: None
-        return
-    columns = TextColumn(label), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True) as bar:
-        task = bar.add_task(label, total=1)
-        yield lambda done: bar.update(task, completed=done)
+    elif not sys.stderr.isatty():
+        yield _logger(label, clock)
+    else:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+        columns = (
+            TextColumn(label),
+            BarColumn(),
+            TimeElapsedColumn(),
+            TextColumn("{task.description}"),
+        )
+        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(in_words(None), total=1)
+            yield lambda done: bar.update(
+                task, completed=done, description=in_words(clock.left(done))
+            )
+
+
+def _logger(label: str, clock: Clock) -> Callable[[float], None]:
+    said = -_LONG
+
+    def report(done: float) -> None:
+        nonlocal said
+        left, elapsed = clock.left(done), clock.now() - clock.began
+        if left and elapsed + left > _LONG and elapsed - said >= max(_LONG, left / 4) * (said >= 0):
+            said = elapsed
+            print(f"{label}: {done:.0%} done, {in_words(left)}.", file=sys.stderr, flush=True)
+
+    return report
