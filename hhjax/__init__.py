@@ -96,7 +96,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if "jax" in sys.modules and name in _HOMES:
-        import_module("hhjax._markov.households")  # so that jit takes a line list as an argument
+        import_module("hhjax._core.model")  # so that jit takes a line list as an argument
     if name in _HOMES:
         return getattr(import_module(f"hhjax.{_HOMES[name]}"), name)
     if name in __all__:

@@ -10,10 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from hhjax._core.parameters import Parameter
+from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 
 # A number or an array. Typed loosely, since pytree leaves may be anything in a transformation.
 Rate = Any
+
+# A line list may be passed through jit as it is: it is packed on the host while tracing.
+jax.tree_util.register_static(LineList)
 
 
 class BaseModel:

@@ -53,7 +53,7 @@ def quantities(
     plain = thresholds.undisturbed(models).replace(change_days=())
     structure, own_betas = Structure.of(plain), np.ndim(fit.shape.beta) > 0
     padding = Padding({name: fit.sizes[name] for name in ("types", "members", "width")})
-    types = types_in(data)[0]
+    types = types_in(data, fit.shape)[0]
     population = None
     if data.design == "complete":
         population = lay_out(types_of(census) if census else types, structure, padding)

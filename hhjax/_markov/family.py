@@ -18,7 +18,7 @@ from hhjax._errors import InputError
 from hhjax._markov import derived, outcomes, predictive, route, specify
 from hhjax._markov.chain import Structure
 from hhjax._markov.likelihood import any_history
-from hhjax._markov.likelihood.pack import Packed, pack
+from hhjax._markov.likelihood.pack import Packed, pack, roomier
 from hhjax._markov.likelihood.parts import Method, Parts, likelihood_parts
 from hhjax._markov.models import SEIR, SIR, Model, check_single, periods
 from hhjax._markov.table import TABLE
@@ -59,7 +59,12 @@ class Markov(Family):
     def pack(self, model: Model, data: LineList, padding: Padding) -> Packing:
         check_single(model)
         between = data.design == "complete" and model.alpha is not None
-        packed, index = pack(model, data, between=between, floors=padding.floors)
+        # Stacked data sets share a daily alpha, as long as the longest of them.
+        daily = "stacked" in padding.floors and not model.change_days
+        longest = max(np.size(model.alpha), data.days) if daily else None
+        packed, index = pack(
+            model, data, between=between, floors=padding.floors, alpha_days=longest
+        )
         padding.chosen |= index.sizes
         histories, days = (
             len(packed.weight),
@@ -71,13 +76,18 @@ class Markov(Family):
     def score(self, model: Model, arrays: Packed, how: How) -> tuple[jax.Array, Parts]:
         if how.method != "within" and arrays.calendar is None:
             periods(model, 0)  # which says that alpha is missing
-        parts = likelihood_parts(model, arrays, cast(Method, how.method))
+        parts = likelihood_parts(
+            model, arrays, cast(Method, how.method), cast(Any, how.exponential)
+        )
         if parts.between is None:
             return parts.within, parts
         return jnp.concatenate([parts.within, parts.between]), parts
 
     def within_only(self, model: Model) -> Model:
         return model.replace(alpha=None, change_days=())
+
+    def roomier(self, sizes: Mapping[str, int]) -> Mapping[str, int]:
+        return roomier(sizes)
 
     def for_program(self, model: Model) -> Model:
         return model.replace(change_days=())  # the packed calendar holds the periods

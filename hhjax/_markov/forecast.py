@@ -61,7 +61,7 @@ def forecast_paths(
     chances, unseen = likelihood(models, keep)
     history = likelihood.packing.index.history
     states = draw_states(likelihood, chances, history, np.bincount(data.case_household), rng)
-    types, type_of = types_in(data)
+    types, type_of = types_in(data, shape)
     people = np.vstack([c.people for c in types.chains(Structure.of(models))])[states]
     rates = jax.vmap(likelihood.packing.arrays.households.pair_rate)(models)
     pair_rate = np.asarray(rates)[:, : len(types.size)] * (1 - reduce_within)

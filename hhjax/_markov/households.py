@@ -20,9 +20,6 @@ from hhjax._markov.models import Model
 
 Sizes = int | Mapping[int, float] | LineList
 
-# A line list may be passed through jit as it is: it is packed on the host while tracing.
-jax.tree_util.register_static(LineList)
-
 NODES = 16  # pair rates that stand for any number of them
 
 

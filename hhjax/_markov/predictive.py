@@ -36,7 +36,7 @@ def _first_day_cases(data: LineList) -> np.ndarray:
 
 def _first_states(fit: Likelihood, shown: np.ndarray) -> np.ndarray:
     """For each household, the first of the packed states that have its `shown` onsets."""
-    types, type_of = types_in(fit.data)
+    types, type_of = types_in(fit.data, fit.shape)
     chains = types.chains(Structure.of(fit.shape))
     levels = [np.searchsorted(c.shown, np.arange(types.members.max() + 1)) for c in chains]
     return offsets(chains)[type_of] + np.array(levels)[type_of, shown]
