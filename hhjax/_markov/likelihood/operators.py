@@ -4,7 +4,8 @@ There are two ways to them. Uniformisation advances only the needed rows, and ad
 terms. `jax.scipy.linalg.expm` takes the whole of each type's Van Loan matrix.
 """
 
-from typing import Literal, NamedTuple, get_args
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
@@ -38,23 +39,17 @@ class _Day(NamedTuple):
     def channels(self) -> int:
         return 1 + (self.stages + 1) * (self.moments > 0) + (self.moments == 2)
 
-    def integrate(self, x: jax.Array, infectious: jax.Array) -> jax.Array:
-        """How the integrals in `x` [rows, channels] change, apart from the chain's transitions.
+    def integrate(self, x: Sequence[jax.Array], infectious: jax.Array) -> list[Any]:
+        """How the integrals in the channels `x` change, apart from the chain's transitions.
 
         Infectious time enters the first latent stage, passes along the stages as the people that
         it infects do, and collects at the end. Van Loan's own matrix is the case with no stages.
         """
         if not self.moments:
-            return jnp.zeros_like(x)
-        flows = [infectious * x[:, 0], *(self.progress * x[:, j + 1] for j in range(self.stages))]
-        change = [
-            jnp.zeros_like(infectious),
-            *(flows[j] - flows[j + 1] for j in range(self.stages)),
-        ]
-        change.append(flows[-1])
-        if self.moments == 2:
-            change.append(2 * infectious * x[:, 1:-1].sum(1))
-        return jnp.stack(change, axis=1)
+            return [0.0]
+        flows = [infectious * x[0], *(self.progress * x[j + 1] for j in range(self.stages))]
+        change = [0.0, *(flows[j] - flows[j + 1] for j in range(self.stages)), flows[-1]]
+        return change + [2 * infectious * sum(x[1:-1])] * (self.moments == 2)
 
 
 def day_entries(
@@ -104,26 +99,34 @@ def _by_uniformisation(
     day: _Day, entries: Entries, clock: jax.Array, terms: jax.Array
 ) -> jax.Array:
     leaving = day.rates.sum(1)[entries.state]
-    arriving = day.rates.ravel()[entries.edge]
-    infectious = day.infectious[entries.state]
+    inflows = [
+        (day.rates.ravel()[edge] / clock, source)
+        for edge, source in zip(entries.edge.T, entries.source.T, strict=True)
+    ]
+    infectious, staying = day.infectious[entries.state], 1 - leaving / clock
     period = jnp.maximum(entries.period, 0)
-    r = day.growth[period]
-    is_probability = (jnp.arange(day.channels) == 0)[None, :]
+    rising = 1 + day.growth[period] / clock
 
+    # Channels and inflows are kept apart, since XLA is slow over a short last axis.
     def term(n: jax.Array, carry: tuple) -> tuple:
         x, entering, log_weight, result = carry
-        change = (arriving[:, :, None] * x[entries.source]).sum(1)
-        change += day.integrate(x, infectious) + entering[:, None] * is_probability
-        return (
-            x * (1 - leaving / clock)[:, None] + change / clock,
-            entering * (1 + r / clock),
-            log_weight + jnp.log(clock / (n + 1)),
-            result + jnp.exp(log_weight) * x,
-        )
+        change = day.integrate(x, infectious)
+        change[0] = entering
+        after = [
+            y * staying + more / clock + sum(rate * _take(y, source) for rate, source in inflows)
+            for y, more in zip(x, change, strict=True)
+        ]
+        result = [total + jnp.exp(log_weight) * y for total, y in zip(result, x, strict=True)]
+        return after, entering * rising, log_weight + jnp.log(clock / (n + 1)), result
 
-    x = (entries.initial[:, None] * is_probability).astype(leaving.dtype)
+    zeros = [jnp.zeros_like(leaving)] * day.channels
     entering = day.opening[entries.state] * (entries.period >= 0) * day.density[period]
-    return jax.lax.fori_loop(0, terms, term, (x, entering, -clock, jnp.zeros_like(x)))[-1]
+    start = [entries.initial.astype(leaving.dtype), *zeros[1:]], entering, -clock, zeros
+    return jnp.stack(jax.lax.fori_loop(0, terms, term, start)[-1], axis=1)
+
+
+def _take(values: jax.Array, index: jax.Array) -> jax.Array:
+    return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _by_expm(day: _Day, households: Households, entries: Entries) -> jax.Array:
@@ -150,8 +153,9 @@ def _by_expm(day: _Day, households: Households, entries: Entries) -> jax.Array:
 
     def van_loan(jumps: jax.Array, infectious: jax.Array, opening: jax.Array) -> jax.Array:
         each = jnp.eye(day.channels, dtype=jumps.dtype)
-        flows = jax.vmap(lambda i: day.integrate(each, jnp.full(day.channels, i)))(infectious)
-        body = jnp.einsum("sab,st->asbt", flows, jnp.eye(n, dtype=jumps.dtype))
+        flows = day.integrate(list(each[:, :, None]), infectious[None, :])
+        rows = jnp.stack([jnp.broadcast_to(flow, (len(each), n)) for flow in flows])
+        body = jnp.einsum("bas,st->asbt", rows, jnp.eye(n, dtype=jumps.dtype))
         body = body.reshape(size - sources, -1) + jnp.kron(each, jumps - jnp.diag(jumps.sum(1)))
         entering = jnp.pad(jnp.outer(day.density, opening), ((0, 0), (0, len(body) - n)))
         top = jnp.hstack([jnp.diag(day.growth), entering])
