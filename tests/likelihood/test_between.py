@@ -1,3 +1,5 @@
+from itertools import product
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -126,3 +128,12 @@ def test_a_daily_series_is_the_same_as_its_periods():
     )
     with pytest.raises(hhjax.InputError, match="there are 4 days"):
         hhjax.bpa_log_likelihood(hhjax.SIR(np.ones(3), 0.5, 0.3), data)
+
+
+def test_the_bpa_holds_at_the_corners_of_the_papers_prior_on_a_fast_outbreak():
+    data = hhjax.simulate(hhjax.SIR(0.9, 1.0, 0.3), 3, seed=3, households=70, min_households=70)
+    assert 40 < data.new_households.max() <= 128
+    corners = product([0.05, 1.0], [0.25, 4.0], [0.25, 7.0])
+    for rates in [(0.95, 6.0, 2.0), *((a, ratio / days, 1 / days) for a, ratio, days in corners)]:
+        found = hhjax.bpa_log_likelihood(hhjax.SIR(*rates), data)
+        assert found == pytest.approx(dense.bpa(data, *rates), abs=1e-3), rates

@@ -9,12 +9,12 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
-from jax.custom_batching import custom_vmap
+from jax.custom_batching import sequential_vmap
 
 from hhjax._core.autodiff import by_rows
 from hhjax._errors import InputError
 from hhjax._markov.households import Households
-from hhjax._markov.likelihood.entries import ONE, ZERO, Entries
+from hhjax._markov.likelihood.entries import ONE, Entries
 from hhjax._markov.models import Model
 
 Exponential = Literal["uniformisation", "expm"]
@@ -165,7 +165,7 @@ def _by_expm(day: _Day, households: Households, entries: Entries) -> jax.Array:
     row = jnp.where(entries.period < 0, sources + entries.row, entries.period)
     column = sources + rank[entries.state][:, None] + n * jnp.arange(day.channels)[None, :]
     found = whole[kind[entries.state][:, None], row[:, None], column]
-    return found.at[jnp.array([ZERO, ONE])].set(0)
+    return jnp.where((entries.state < len(kind) - 1)[:, None], found, 0)
 
 
 def _exponential(matrix: jax.Array) -> jax.Array:
@@ -177,12 +177,15 @@ def _exponential(matrix: jax.Array) -> jax.Array:
     return jnp.linalg.matrix_power(expm(shifted) * jnp.exp(shift).astype(matrix.dtype), 4)
 
 
-@custom_vmap
+@jax.custom_jvp
 def _expm_in_turn(matrix: jax.Array) -> jax.Array:
     """Under vmap, one matrix after another: two batches in LAPACK at once can deadlock JAX 0.10."""
-    return jax.scipy.linalg.expm(matrix)
+    return sequential_vmap(jax.scipy.linalg.expm)(matrix)
 
 
-@_expm_in_turn.def_vmap
-def _(size: int, batched: list[bool], matrix: jax.Array) -> tuple[jax.Array, bool]:
-    return jax.lax.map(_expm_in_turn, matrix) if batched[0] else _expm_in_turn(matrix), batched[0]
+@_expm_in_turn.defjvp
+def _(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
+    # The derivative is a corner of another exponential, so it too stays out of batched LAPACK.
+    (matrix,), (change,) = primals, tangents
+    doubled = jnp.block([[matrix, change], [jnp.zeros_like(matrix), matrix]])
+    return _expm_in_turn(matrix), _expm_in_turn(doubled)[: len(matrix), len(matrix) :]
