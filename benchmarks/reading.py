@@ -1,8 +1,10 @@
 """Time and peak memory of `read_linelist`, and refusal of files past a limit under a 2 GB cap.
 
-Run as `python -m benchmarks.reading`. Each file is read in a fresh process (Linux).
+Run as `python -m benchmarks.reading [WORD]`, for the files whose names hold the word. Each is read
+in a fresh process (Linux).
 """
 
+import gzip
 import os
 import re
 import resource
@@ -10,8 +12,13 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 from hhjax import InputError, read_linelist
 from hhjax._data import limits
@@ -19,7 +26,7 @@ from hhjax._data import limits
 CAP = 2 * 1024**3
 
 
-def write(path: Path, rows: int, days: int = 300, size: int = 4) -> None:
+def text(path: Path, rows: int, days: int = 300, size: int = 4) -> None:
     """A row per person, with dates and a person id; half of each household's four are cases."""
     dates = [str(date(2020, 1, 1) + timedelta(day)) for day in range(days + 4)]
     with path.open("w") as file:
@@ -30,11 +37,57 @@ def write(path: Path, rows: int, days: int = 300, size: int = 4) -> None:
             file.write(f"H{household},P{row},{size},{rest}\n")
 
 
+def typed(path: Path, rows: int, form: str) -> None:
+    """The same people in another program's file, with numbers for ids and days."""
+    import pyreadstat
+    import rdata
+
+    household, member = np.divmod(np.arange(rows, dtype=float), 4)
+    onset = np.where(member < 2, household % 300 + member + 1, np.nan)
+    frame = pd.DataFrame(
+        {"hh": household, "size": 4.0, "onset": onset, "status": 1.0 * (member < 2)}
+    )
+    if form == "Stata":
+        frame.to_stata(path, write_index=False)
+    elif form == "R":
+        rdata.write_rds(path, frame, compression=None)
+    elif form == "R, text":
+        rdata.write_rds(
+            path, frame.assign(hh=frame.hh.astype(int).astype("string")), compression=None
+        )
+    else:
+        {"SPSS": pyreadstat.write_sav, "SAS": pyreadstat.write_xport}[form](frame, path)
+
+
+def packed(path: Path) -> None:
+    """A small file of R data that unpacks to 3 GB."""
+    path.write_bytes(gzip.compress(b"X\n\0") + gzip.compress(bytes(10**7)) * 300)
+
+
+FILES = {
+    "CSV, 10,000 rows": partial(text, rows=10**4),
+    "CSV, 100,000 rows": partial(text, rows=10**5),
+    "CSV, 1,000,000 rows": partial(text, rows=10**6),
+    "CSV, 5,000,000 rows": partial(text, rows=limits.ROWS),
+    "CSV, 6,000,000 rows": partial(text, rows=6 * 10**6),
+    "CSV, 3,000 days": partial(text, rows=10**6, days=3000),
+    "CSV, households of 5,000": partial(text, rows=10**6, size=5000),
+    **{
+        f"{form}, {rows:,} rows": partial(typed, rows=rows, form=form)
+        for form in ("Stata", "SPSS", "SAS", "R")
+        for rows in (10**6, 6 * 10**6)
+    },
+    "R, text ids, 1,000,000 rows": partial(typed, rows=10**6, form="R, text"),
+    "R, 3 GB unpacked": packed,
+}
+
+
 def peak_megabytes() -> float:
     return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
 
 def measure(path: str) -> None:
+    warnings.simplefilter("ignore")
     before, began = peak_megabytes(), time.process_time()
     try:
         outcome = f"read {len(read_linelist(path).case_day):,} cases"
@@ -44,31 +97,22 @@ def measure(path: str) -> None:
     print(f"{seconds:7.2f} {peak:8.0f} {peak - before:9.0f}  {outcome}")
 
 
-def main() -> None:
-    files = {
-        "10,000 rows": {"rows": 10**4},
-        "100,000 rows": {"rows": 10**5},
-        "1,000,000 rows": {"rows": 10**6},
-        "5,000,000 rows": {"rows": limits.ROWS},
-        "6,000,000 rows": {"rows": 6 * 10**6},
-        "1,000,000 rows, 3,000 days": {"rows": 10**6, "days": 3000},
-        "1,000,000 rows, size 5,000": {"rows": 10**6, "size": 5000},
-    }
+def main(word: str = "") -> None:
     print(f"{'file, under a 2 GB cap':<28}  CPU s  peak MB  added MB  outcome")
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "people.csv"
-        for name, shape in files.items():
-            write(path, **shape)
+        path = Path(folder) / "people"
+        for name in [name for name in FILES if word in name]:
+            FILES[name](path)
             print(f"{name:<28}", end="", flush=True)
             subprocess.run(
-                [sys.executable, "-m", "benchmarks.reading", os.fspath(path)],
+                [sys.executable, "-m", "benchmarks.reading", "--read", os.fspath(path)],
                 preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP)),
                 check=True,
             )
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        measure(sys.argv[1])
+    if sys.argv[1:2] == ["--read"]:
+        measure(sys.argv[2])
     else:
-        main()
+        main(*sys.argv[1:])

@@ -8,7 +8,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from hhjax._data.wording import Findings, column_option, entry, option, quote
+from hhjax._data.wording import Findings, entry, option, quote
 from hhjax._reading.options import Options
 from hhjax._reading.table import Table
 from hhjax._reading.vocabulary import MAIN_ROLES
@@ -97,7 +97,8 @@ def read_days(
             if not np.isnan(days.day).all():
                 findings.doubt(
                     f"{quote(table[role].header)} was not used, as some of its cells are not days "
-                    f"like the onsets. To see them, give {column_option(role, table[role].header)}."
+                    "like the onsets. Correct them, or give "
+                    f"{option('ignore_columns', table[role].header)}."
                 )
             table = table.without(role)
     return table, calendar, found

@@ -1,6 +1,6 @@
 """Patterns in the data that more often come from how they were gathered than from the disease.
 
-Each threshold is set so that under 1% of clean outbreaks cross it: `benchmarks/doubts.py`.
+The thresholds were set by simulation: `benchmarks/doubts.py` measures false alarms and catches.
 """
 
 import calendar
@@ -65,7 +65,7 @@ def _pace(gaps: np.ndarray) -> float:
 
 def _second_introduction(data: LineList) -> Iterator[str]:
     gaps, owner = _gaps(data)
-    if len(gaps) and (long := gaps > max(14, _pace(gaps) * (np.log(len(gaps)) + 5.5))).any():
+    if len(gaps) and (long := gaps > max(14, _pace(gaps) * (np.log(len(gaps)) + 5))).any():
         homes = data.household[np.unique(owner[long])]
         remedy = (
             f"give the population with {option('population_households', 'N')} and "
@@ -156,9 +156,9 @@ def _incomplete(data: LineList) -> Iterator[str]:
         expected, slope = each.sum(), each @ days
         deviance = 2 * (xlogy(seen, seen / expected) - seen + expected)
         spread = dispersion * (1 + slope @ covariance @ slope / expected)
-        if seen < 0.55 * expected:
+        if seen < 0.65 * expected:
             found.append((deviance / spread, last, seen, expected))
-    if found and (worst := max(found))[0] > 11:
+    if found and (worst := max(found))[0] > 7:
         _, last, seen, expected = worst
         until = str(data.day_labels()[-last - 2])
         yield (
@@ -171,7 +171,7 @@ def _incomplete(data: LineList) -> Iterator[str]:
 
 def _lone_last(data: LineList) -> Iterator[str]:
     days, gaps = data.case_day, _gaps(data)[0]
-    if len(days) >= 10 and (gap := days[-1] - days[-2]) > max(14, 7 * _pace(gaps)):
+    if len(days) >= 10 and (gap := days[-1] - days[-2]) > max(14, 5 * _pace(gaps)):
         labels = data.day_labels()
         yield (
             f"The last onset ({labels[days[-1] - 1]}, household "
@@ -187,7 +187,7 @@ def _imported(data: LineList) -> Iterator[str]:
         return
     early = days[: min(12, len(days) // 4) + 1]
     gaps = np.diff(early) * (early[:-1] > data.late_start)
-    if np.maximum(gaps / pace - 3, 0).sum() > 4:
+    if np.maximum(gaps / max(pace, 2.5) - 2, 0).sum() > 3:
         yield (
             f"The first cases come up to {gaps.max()} days apart, against about {pace - 0.5:.0f} "
             "at home, so they look imported and not one chain. Unless the fit allows for that, r "

@@ -8,7 +8,7 @@ from hhjax._data.wording import Findings, column_option, option, quote, some
 from hhjax._reading.options import Options
 from hhjax._reading.vocabulary import HEADERS, MAIN_ROLES, ROLES, SPARE
 from hhjax._tables.cells import NOT_AVAILABLE, number, plain
-from hhjax._tables.sheet import SURE, Sheet
+from hhjax._tables.sheet import SURE, Sheet, is_numbering
 
 ILLNESS = ("onset", "status", "onset_earliest", "onset_latest", "first_positive", "cases")
 
@@ -36,6 +36,8 @@ def likeness(row: Sequence[str], options: Options) -> float:
     def has(*roles: str) -> bool:
         return any(candidates(role, row, options)[0] for role in roles)
 
+    if options.columns.get("household", "").isdecimal() and not is_numbering(row):
+        return 0  # a position, which a cell of data may happen to equal
     if has("household"):
         return SURE if has("onset") else 1.5 if has(*ILLNESS) else 1
     return 1.25 if has("size") and has("cases") and not has("onset") else float(has("onset"))

@@ -132,7 +132,7 @@ def by_week(rows: Rows, options: Options, findings: Findings) -> Rows:
     if column is None or options.weekly == "no" or len(days) < 2:
         return rows
     real = f"If they are the very days of onset, give {option('weekly', 'no')}."
-    if not (np.diff(days) % 7).any() and (len(days) > 4 or (len(days) > 2 and dated.sum() >= 10)):
+    if not (np.diff(days) % 7).any() and (len(days) > 4 or dated.sum() >= 10):
         findings.problem(
             f"All onsets in {quote(column.header)} fall on one day of the week, so these look like "
             "weekly data, which the models of an outbreak cannot use. For the profile model, say "

@@ -30,6 +30,9 @@ def open_statistical(form: str, path: Path, request: Request, findings: Findings
     if form == "sas7bdat" and (catalog := path.with_suffix(".sas7bcat")).is_file():
         settings["catalog_file"] = str(catalog)
 
+    if form == "xport" and path.stat().st_size % 80:  # it has no count of rows to tell by
+        raise findings.error(f"It is a {kind} that was cut short. Copy it again.")
+
     def read(**which: Any) -> tuple[pd.DataFrame, Any]:
         with opening(kind, findings):
             import pyreadstat
@@ -88,6 +91,7 @@ def open_r(path: Path, head: bytes, request: Request, findings: Findings) -> She
             raise findings.error(limits.TOO_LARGE)
         workspace = content.startswith(_R_WORKSPACE)
         classes = {"Date": _r_dates, "POSIXct": _r_times, "haven_labelled": _r_labelled}
+        classes |= dict.fromkeys(("factor", "ordered"), _r_factor)
         found = rdata.conversion.convert(
             rdata.parser.parse_data(content, extension=".rda" if workspace else ".rds"),
             {**rdata.conversion.DEFAULT_CLASS_MAP, **classes},
@@ -107,6 +111,11 @@ def open_r(path: Path, head: bytes, request: Request, findings: Findings) -> She
 
 def _r_numbers(values: Any) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values, float), np.nan)
+
+
+def _r_factor(values: Any, attributes: Mapping[str, Any]) -> Any:
+    """The library's own is slow, and takes a code of 0, which some writers give NA, for a level."""
+    return pd.array([None, *attributes["levels"]], object)[np.ma.filled(values, 0)]
 
 
 def _r_dates(values: Any, attributes: Mapping[str, Any]) -> Any:

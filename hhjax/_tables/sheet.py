@@ -64,17 +64,17 @@ def find_header(rows: Iterable[Row], request: Request) -> tuple[Score, Row | Non
     return best
 
 
+def is_numbering(cells: Sequence[str]) -> bool:
+    """Whether a row only counts its cells, as pandas heads columns that have no names."""
+    return any(list(cells) == [str(at + first) for at in range(len(cells))] for first in (0, 1))
+
+
 def headless(top: Sequence[Row], score: Score, header: Row) -> Row | None:
     """A header of positions, placed above the first row, if the best row is itself data."""
     cells = [tidy(cell) for cell in header[1]]
-    width = len(cells)
-    if cells in ([str(at + first) for at in range(width)] for first in (0, 1)):
+    if score[0] or is_numbering(cells):
         return None
-    figures = [bool(re.fullmatch(r"[\d\s.,:/T+-]*\d", cell)) for cell in cells]
-    if score[0]:  # its figures may only happen to equal the positions that the user gave
-        if 2 * sum(figures) < score[1] or any(len(cell) > 3 and cell.isalpha() for cell in cells):
-            return None
-    elif not any(figures) and not any(
+    if not any(re.fullmatch(r"[\d\s.,:/T+-]*\d", cell) for cell in cells) and not any(
         cell and cell == tidy(other)
         for number, row in top
         if number > header[0] and row != header[1]

@@ -139,6 +139,7 @@ def open_xls(path: Path, request: Request, findings: Findings) -> Sheet:
         return as_text(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
 
     def rows(sheet: Any) -> Iterator[Row]:
+        limits.check_rows(sheet.nrows, findings.source)
         return ((at, list(map(typed, cells))) for at, cells in enumerate(sheet.get_rows(), 1))
 
     def marks(sheet: Any) -> _Marks:
@@ -176,6 +177,7 @@ def _open(pages: Mapping[str, _Page], kind: str, request: Request, findings: Fin
             "program, and save it again.",
             empty.__getitem__,
         )
+        findings.stop_if_any()
         with opening(kind, findings):
             rows = _shown(page, marks, header, skipped)
             cells = collect(rows, header, used, spare, findings, tidy)

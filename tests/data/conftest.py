@@ -1,9 +1,16 @@
 import json
+import warnings
 
 import pytest
 
-from hhjax import InputError, read_linelist
+from hhjax import FitWarning, InputError, read_linelist
 from hhjax._data.serial import view_json
+
+
+@pytest.fixture(autouse=True)
+def quiet():
+    """These tests look for doubts in the line list."""
+    warnings.simplefilter("ignore", FitWarning)
 
 
 @pytest.fixture
