@@ -106,7 +106,7 @@ def make_prior(
         replaced = row.instead_of in given or any(
             rows[n].instead_of == name for n in given if n in rows
         )
-        if name not in wanted and (row.optional or default is None or replaced):
+        if replaced or (name not in wanted and (row.optional or default is None)):
             continue
         for member in unknowns.members(name):
             # A prior on a member wins over one on its whole group.

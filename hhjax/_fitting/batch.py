@@ -5,6 +5,7 @@ import warnings
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -189,7 +190,8 @@ def fit_each(
 def _padded(job: Job, floors: Mapping[str, int]) -> Job:
     likelihood = job.problem.likelihood
     if likelihood.sizes != floors:
-        likelihood = replace(likelihood, floors=floors)
+        with suppress(InputError):  # past a limit on size when padded, it keeps its own shapes
+            likelihood = replace(likelihood, floors=floors)
     return job._replace(problem=replace(job.problem, likelihood=likelihood))
 
 

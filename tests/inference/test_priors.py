@@ -36,6 +36,11 @@ def test_a_rate_replaces_its_other_scale_and_a_member_beats_its_group():
     assert "infectious_period" not in found
 
 
+def test_asking_for_a_scale_does_not_undo_a_prior_on_the_other():
+    found = make_prior({"beta": 0.4}, Unknowns(TABLE, "sampled"), ["beta_over_gamma"]).terms
+    assert found["beta"] == 0.4 and "beta_over_gamma" not in found
+
+
 def test_priors_that_differ_are_described_differently():
     kinds = [
         dist.TruncatedNormal(3, 1, low=0),
