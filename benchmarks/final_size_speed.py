@@ -41,7 +41,9 @@ def numeric():
             break
     large = (people.size == 11)[people.household]
     people = replace(people, infection=np.where(large, 1, people.infection))
-    both = replace(people, effects=people.effects | {"infectivity": people.effects["susceptibility"]})
+    both = replace(
+        people, effects=people.effects | {"infectivity": people.effects["susceptibility"]}
+    )
     rows = [
         [title, f"{cpu_seconds(lambda x=x: hhjax.fit(x, progress=False, draws=250))[1]:.1f}"]
         for title, each in (("susceptibility", people), ("and infectivity", both))

@@ -58,10 +58,10 @@ def _follow_up(data: LineList) -> Iterator[str]:
     end = people.follow_up_end
     if data.design == "complete" and len(data.case_day):
         end = np.fmin(end, data.days)
-    order = np.lexsort((onset, people.household))
-    gaps = np.diff(onset[order])[np.diff(people.household) == 0]
+    known = np.where(people.dated, onset, np.nan)
+    gaps = np.diff(known[np.lexsort((known, people.household))])[np.diff(people.household) == 0]
     gaps = gaps[(gaps > 0) & (gaps <= _LONGEST_GAP)]
-    usual = np.quantile(gaps, 0.9, method="higher") if len(gaps) >= 5 else _USUAL_GAP
+    usual = np.quantile(gaps, 0.95, method="higher") if len(gaps) >= 5 else _USUAL_GAP
     latest = _extremes(people, onset)[1]
     watched = _extremes(people, np.where(people.infection == Infection.NO, end, np.nan))[1]
     short, dated = (

@@ -16,6 +16,7 @@ from hhjax._final_size.simulate import simulate
 from tests.final_size.studies import brute_force, people
 
 SCORE = jax.jit(score)
+NEAR = 1 - 1e-5, 1 + 1e-5
 MODEL = FinalSize(
     0.7,
     0.1,
@@ -25,7 +26,17 @@ MODEL = FinalSize(
     exposure={"age=elder": 0.7},
     outside={"age=child": 2.0},
 )
+
+
+def random_households(count):
+    rng = np.random.default_rng(5)
+    for _ in range(count):
+        marks = [rng.choice(list("+Pi")), *rng.choice(list("++--?"), rng.integers(4))]
+        yield " ".join(rng.choice(list("aaccee?")) + mark for mark in marks)
+
+
 HOUSEHOLDS = [
+    *random_households(12),
     *("aP c+ c- e+", "cP cP a+ a-", "aP", "aP ?+ ?- c+"),  # flagged primary cases
     *("a+ a+ c+ e+", "a+ c+ c- e?", "?+ a-", "a+"),  # unknown ones
     *("ap ci a- e+", "ai c+ e- a?", "?p ?i c-"),  # an index who is not known to be primary
@@ -53,7 +64,7 @@ def by_household(model, study):
     return np.asarray(SCORE(model, arrays))[term]
 
 
-@pytest.mark.parametrize("varied", [False, True])
+@pytest.mark.parametrize("varied", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_every_reference_row_is_matched_with_a_finite_gradient(shared, varied):
     rows = json.loads((shared / "reference/final_size.json").read_text())["rows"]
     rows = [row for row in rows if (row["shape"] is not None) == varied]
@@ -85,15 +96,12 @@ def test_every_reference_row_is_matched_with_a_finite_gradient(shared, varied):
         assert np.isfinite(jax.tree.leaves(gradient)).all()
 
 
-NEAR = 1 - 1e-5, 1 + 1e-5
-
-
 @pytest.mark.parametrize(
     "options",
     [
         {},
-        {"specificity": 0.9},
-        {"sensitivity": 0.7},
+        pytest.param({"specificity": 0.9}, marks=pytest.mark.slow),
+        pytest.param({"sensitivity": 0.7}, marks=pytest.mark.slow),
         {"infectiousness_shape": 0.4, "sensitivity": 0.8, "specificity": 0.95},
     ],
     ids=str,
@@ -114,6 +122,7 @@ def test_each_kind_of_household_agrees_with_brute_force(options):
                 assert terms[place] == pytest.approx(wanted, abs=1e-9), text
 
 
+@pytest.mark.slow
 def test_gamma_infectiousness_is_accurate_at_extreme_values():
     texts = ["aP c+ c+ e+ a-", "aP c+ a- a- a- a-", "cP a+ a+ a+ a+"]
     arrays, term = pack(MODEL, Study(people(texts, FACTORS), True), Padding())
@@ -167,6 +176,14 @@ def test_ten_infected_may_all_differ_and_an_eleventh_is_refused():
             pack(model, numeric(infected), Padding())
 
 
+def test_a_negative_test_leaves_a_missing_infectivity_to_be_summed_over():
+    texts = ["aP ?- a+", "cP e-"]
+    model = FinalSize(0.7, infectivity={"age=child": 4.0}, sensitivity=0.6)
+    wanted = brute_force(model, texts[0], True, {"a": 0.5, "c": 0.25, "e": 0.25})
+    found = by_household(model, Study(people(texts, ("infectivity",)), True))
+    assert found[0] == pytest.approx(wanted, abs=1e-10)
+
+
 def test_a_factor_for_each_person_is_the_same_as_ratios():
     study, titre = numeric(4, 2), np.linspace(-1, 1, 6)
     ratios = FinalSize(0.9, 0.2, susceptibility={"titre": 0.5}, infectivity={"titre": 3.0})
@@ -193,7 +210,7 @@ def test_the_share_from_outside_in_a_pair():
     assert outside == pytest.approx(2 * c + (2 * c * c + one) / (c * c + one))
 
 
-@pytest.mark.parametrize("recruited", [False, True])
+@pytest.mark.parametrize("recruited", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_simulator_agrees_with_the_likelihood(recruited):
     model = MODEL.replace(infectiousness_shape=0.7, sensitivity=0.85, specificity=0.9)
     if recruited:  # with no flags, so that the choice of the primary case is tested too
