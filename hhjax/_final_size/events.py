@@ -89,7 +89,8 @@ def outbreaks(event: Event) -> Iterator[tuple[float, Outbreak, Seen]]:
     """Each way of filling in the missing categories, with its chance."""
     choices = [combinations_with_replacement(options, n) for (_, options), n in event.members]
     for filled in product(*choices):
-        chance, counts = 1.0, {}
+        chance = 1.0
+        counts: dict[int, list[int]] = {}
         for ((role, _), n), chosen in zip(event.members, filled, strict=True):
             for (kind, share), times in Counter(chosen).items():
                 chance *= math.comb(n, times) * share**times

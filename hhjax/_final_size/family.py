@@ -25,6 +25,9 @@ from hhjax._persons.priors import person_prior
 
 __all__ = ["FAMILY", "FinalSize"]
 
+# A parameter fixed at this value is no part of the model, which is then cheaper to score.
+_ABSENT = {"community": 0, "sensitivity": 1, "specificity": 1}
+
 
 class FinalSizeFamily(Family):
     table = TABLE
@@ -65,12 +68,10 @@ class FinalSizeFamily(Family):
         cohort = data.design == "cohort"
         unknowns = Unknowns(TABLE, data.design, needed=["community"] * cohort)
         prior = person_prior(data.people, unknowns, options)
-        # A perfect test needs no sum over true statuses.
-        perfect = [n for n in ("sensitivity", "specificity") if prior.terms.get(n) == 1]
-        prior = Prior({name: term for name, term in prior.terms.items() if name not in perfect})
         if cohort and prior.terms["community"] == 0:
             raise InputError("community is fixed at 0, but a cohort's infections start outside.")
-        return FinalSize(1.0), prior
+        terms = {n: x for n, x in prior.terms.items() if n not in _ABSENT or x != _ABSENT[n]}
+        return FinalSize(1.0), Prior(terms)
 
     def settings(self, model: FinalSize, data: LineList) -> dict[str, Any]:
         return {"scores": "final sizes"}

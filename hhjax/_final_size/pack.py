@@ -21,6 +21,7 @@ MAX_DIFFERENT = 10  # people in a household who may have been infected, if no tw
 MAX_ALIKE = 100  # if all are
 MAX_VERSIONS = 1000  # ways of filling in a household's missing categories
 MAX_STEPS = 10_000_000  # in a study
+_NODES_AT_ONCE = 8
 _BANDS = "Use bands for a number, as in 'age:18,65', or fewer covariates or categories"
 
 Version = tuple[float, Outbreak, Seen]
@@ -92,7 +93,7 @@ def assemble(found: Survey, needed: Sequence[Event | None], padding: Padding) ->
     parts: list[tuple[int, Version]] = []
     for name, *pair in zip(found.name, found.seen, needed, strict=True):
         for event in pair:
-            if event not in number:
+            if event is not None and event not in number:
                 number[event] = len(number)
                 parts += [(number[event], version) for version in _versions(event, name)]
 
@@ -207,9 +208,11 @@ def _moves(graphs: list[Graph], groups: int, padding: Padding) -> Moves:
     source, digits = _padded(
         "tallies", padding, np.repeat(np.arange(len(size)), size), _digits(counts, padding)
     )
+    outbreak, group = _padded("sources", padding, _owner(sources), _joined(sources))
     return Moves(
-        nodes.reshape(-1, 8),
-        *_padded("sources", padding, _owner(sources), _joined(sources)),
+        nodes.reshape(-1, _NODES_AT_ONCE),
+        outbreak,
+        group,
         source,
         digits.transpose(1, 2, 0).copy(),
         *_padded("moves", padding, hit, missed, _joined([each.ways for each in graphs])),

@@ -1,8 +1,8 @@
 """What a study says of each person, and which of its households are alike."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +23,8 @@ class Role(IntEnum):
     INDEX = 6  # not known to be primary; the household is in the study because it was infected
 
 
-class Study(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Study:
     people: People
     recruited: bool  # whether households are there because of an infection
 
@@ -31,31 +32,31 @@ class Study(NamedTuple):
     def of(cls, data: LineList) -> "Study":
         return cls(data.people, data.design != "cohort")
 
-    @property
+    @cached_property
     def primary(self) -> np.ndarray:
         """[people] the cases taken as given: the index cases, if no primary case is flagged."""
         people = self.people
         flagged = people.primary if people.primary.any() else people.index
         return flagged & (people.infection != Infection.NO) & self.recruited
 
-    @property
+    @cached_property
     def index(self) -> np.ndarray:
         """[people] the index cases of households that were not found through a primary case."""
         people = self.people
         index = people.index & (people.infection != Infection.NO) & self.recruited
         return index & (people.tally(index & self.primary) == 0)[people.household]
 
-    @property
+    @cached_property
     def found(self) -> np.ndarray:
         """[people] who is on record as infected, by a result or by a flag."""
         return self.people.infected | self.primary | self.index
 
-    @property
+    @cached_property
     def used(self) -> np.ndarray:
         """[households] which are scored. Recruitment needs an infection."""
         return (self.people.tally(self.found) > 0) | (not self.recruited)
 
-    @property
+    @cached_property
     def observed(self) -> np.ndarray:
         """The households that are scored, each as often as it stands for."""
         return np.repeat(np.flatnonzero(self.used), self.people.frequency[self.used])

@@ -1,6 +1,7 @@
 """Small studies typed by hand, and their likelihood by brute force."""
 
 import itertools
+from dataclasses import replace
 from decimal import Decimal, localcontext
 
 import numpy as np
@@ -27,7 +28,7 @@ def people(households, factors=("susceptibility", "infectivity"), **fields):
         "primary": np.isin(mark, ["P", "p"]),
         "index": np.isin(mark, ["P", "i"]),
     }
-    return members.people(**known | fields)
+    return replace(members.people(**known), **fields)
 
 
 def ball(outside, meets, puts, given, shape):
