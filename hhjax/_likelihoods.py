@@ -43,8 +43,9 @@ def pack(model: BaseModel, data: LineList | Sequence[LineList]) -> Packed:
         if (wider := widest([floors, *sizes])) == floors:
             break
         floors = wider
-    for place, packed in enumerate(packs):
-        if jax.tree.structure(packed) != jax.tree.structure(packs[0]):
+    trees: list[Any] = [jax.tree.structure(packed) for packed in packs]
+    for place, tree in enumerate(trees):
+        if tree != trees[0]:
             raise InputError(
                 f"Line lists 0 and {place} differ in their design, their covariates or the kind "
                 "of data that they hold, so they cannot be stacked. Pack each kind apart."

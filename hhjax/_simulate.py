@@ -93,7 +93,7 @@ def simulate(  # type: ignore[misc]
             3,000,000 people in infected households before it stops.
     """
     family = family_of(model)
-    options = {
+    options: dict[str, Any] = {
         "days": days,
         "households": households,
         "population_households": population_households,

@@ -41,12 +41,13 @@ def truth(model: str | None, **given: Any) -> dict[str, Any]:
         raise InputError("--model sir has no latent period. Leave out --sigma, or choose seir.")
     for row in table_of(model).values():
         name = row.attribute or ""
-        if (text := given.get(name, row.example)) is None or not name:
+        replaced = "profile" in given and name.startswith("serial_interval")
+        if (text := given.get(name, None if replaced else row.example)) is None or not name:
             continue
         if row.form == "labels":
             labelled = pairs(flag_for(name), text, "arm=masks=0.5")
             given[name] = {label: parse(flag_for(name), x, float) for label, x in labelled.items()}
-        elif row.form == "numbers" and "," in text:
+        elif row.form == "numbers" and ("," in text or row.example is None):
             given[name] = numbers(flag_for(name), text, float)
         else:
             given[name] = parse(flag_for(name), text, float)

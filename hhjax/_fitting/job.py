@@ -112,7 +112,7 @@ def _draw(job: Job, progress: Progress) -> tuple[Draws, Route]:
             route = route._replace(sampler="nuts")
             route = route.because(f"Importance sampling was set aside: {why}.")
             start = _rough_start(problem) if problem.own else start
-    chains = route.sampler, problem.traceable, problem.density, start
+    chains: Any = route.sampler, problem.traceable, problem.density, start
     return run_chains(*chains, careful=route != job.route, progress=progress, **size), route
 
 

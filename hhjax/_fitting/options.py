@@ -35,7 +35,7 @@ DEFAULTS = _SHARED | _OF_THE_MODEL | {"population_households": None, "population
 def with_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
     if unknown := sorted(set(options) - set(DEFAULTS)):
         raise InputError(f"fit has no option {unknown[0]!r}. It has {', '.join(DEFAULTS)}.")
-    full = DEFAULTS | dict(options)
+    full: dict[str, Any] = DEFAULTS | dict(options)
     # Lists, as a batch reads them again for each data set.
     for name in ("estimate", "alpha_changes"):
         value = () if full[name] is None else full[name]

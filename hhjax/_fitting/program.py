@@ -25,7 +25,7 @@ PRIOR_DRAWS = 1000
 class Program(NamedTuple):
     """Hashable, so that fits of one kind share what is compiled."""
 
-    function: Callable[[Any], None]  # a numpyro model of one argument, a pytree
+    function: Any  # a numpyro model of one argument, a pytree
     sites: tuple[tuple[str, tuple[int, ...]], ...]  # each latent site, and its unbounded shape
     changes: tuple[tuple[str, Any], ...] = ()  # to static fields of the model that it observes
 
@@ -63,7 +63,8 @@ class Point(NamedTuple):
 
 
 def at_point(point: jax.Array, given: Any, program: Program) -> Point:
-    free, arguments = program.split(point), (program.function, (given,), {})
+    free = program.split(point)
+    arguments: tuple[Any, Any, Any] = program.function, (given,), {}
     with deferring():
         values = constrain_fn(*arguments, free, return_deterministic=True)
         terms, trace = compute_log_probs(*arguments, {name: values[name] for name in free})
