@@ -14,17 +14,18 @@ from hhjax._markov.exact import sample_exact
 PAPER = hhjax.SIR(alpha=0.32, beta=0.4, gamma=1 / 3)
 
 
-def timed(data, census, kernel, **settings):
-    """A run under the paper's prior, its smallest bulk ESS, and its CPU seconds over all threads.
+def timed(data, census, kernel, prior=None, shape=None, **settings):
+    """A run, the smallest bulk ESS of its rates and periods, and the CPU seconds.
 
-    The time includes warm-up and leaves out compilation.
+    The time is over all threads, includes warm-up and leaves out compilation.
     """
-    common = {"census": census, "kernel": kernel, "seed": 1}
-    sample_exact(data, default_prior(), **common, chains=1, draws=1, warmup=0, thin=1)
+    prior = prior or default_prior()
+    common = {"census": census, "kernel": kernel, "seed": 1, "shape": shape}
+    sample_exact(data, prior, **common, chains=1, draws=1, warmup=0, thin=1)
     start = time.process_time()
-    result = sample_exact(data, default_prior(), **common, **settings)
+    result = sample_exact(data, prior, **common, **settings)
     seconds = time.process_time() - start
-    return result, min(float(arviz.ess(x)) for x in result.rates.values()), seconds
+    return result, min(float(arviz.ess(x)) for x in result.values.values()), seconds
 
 
 def reference_rows(shared):

@@ -13,9 +13,8 @@ import numpy as np
 import numpyro.distributions as dist
 
 from hhjax import LineList
-from hhjax._core.padding import Padding
 from hhjax._markov import exact
-from hhjax.kernels._target import pack
+from hhjax.kernels._make import pack
 
 CENSUS = {1: 3, 2: 2, 3: 1, 6: 1}
 DAYS, MOST_CASES = 5, 31
@@ -153,9 +152,11 @@ def z_scores(kernel, prior, finite, runs, seed=0, longer=1):
         truth = _of_rates(rates, data)
         truth |= _of_epidemic(rates, infection, recovery, at_home, data.size[house], infector)
 
-        target = pack(data, CENSUS if finite else None, terms, Padding(FLOORS))
+        target = pack(data, CENSUS if finite else None, terms, floors=FLOORS)
         chain = exact._begin(kernel, rng.integers(2**63, dtype=np.uint64), target)
-        chain, (draws, _) = exact._runner(kernel).advance(chain, (target, thin, 0), 0, 2 * DRAWS)
+        chain, (draws, *_) = exact._runner(kernel).advance(
+            chain, (target, exact._Plan(thin, 0)), 0, 2 * DRAWS
+        )
         draws, cases = np.asarray(draws)[DRAWS : 2 * DRAWS], len(house)
         state, house = jax.device_get(chain.state), data.case_household
         if kernel == "tree":

@@ -25,13 +25,14 @@ def main():
             draws = 400 if rough else 4000
             result, ess, seconds = timed(data, {3: households}, kernel, chains=4, draws=draws)
             print(f"{kernel}, {file}: ESS {ess:.0f} in {seconds:.0f} CPU s")
-            gap = result.infected_at_home - at_home.setdefault(file, result.infected_at_home)
+            chances = result.latent["infected_at_home"][1]
+            gap = chances - at_home.setdefault(file, chances)
             if gap.any():
                 print(
                     f"  P(infected at home) less the other kernel's: at most {abs(gap).max():.3f}, "
                     f"{gap.sum():+.2f} over all cases"
                 )
-            for name, (mean, sd, x) in against_reference(result.rates, reference).items():
+            for name, (mean, sd, x) in against_reference(result.values, reference).items():
                 errors = np.ravel([arviz.mcse(x, method=m) for m in ("mean", "sd")]) / x.std()
                 limits = 3 * np.hypot(errors, REFERENCE_ERROR) if rough else (0.1, 0.05)
                 good = abs(mean) < limits[0] and abs(sd) < limits[1]

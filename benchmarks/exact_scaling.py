@@ -22,7 +22,7 @@ def chain_bytes(data, census):
         chain = exact._begin("tree", np.uint64(0), target)
         use = (
             exact._runner("tree")
-            .advance.lower(chain, (target, 1, 0), 0, 0)
+            .advance.lower(chain, (target, exact._Plan(1, 0)), 0, 0)
             .compile()
             .memory_analysis()
         )
@@ -34,7 +34,7 @@ def measure(model, population, **stop):
     data = hhjax.simulate(model, 3, seed=1, population_households=population, **stop)
     result, ess, seconds = timed(data, census, "tree", chains=4, draws=1000)
     r_hat, memory = (
-        max(float(arviz.rhat(x)) for x in result.rates.values()),
+        max(float(arviz.rhat(x)) for x in result.values.values()),
         chain_bytes(data, census),
     )
     print(

@@ -2,41 +2,26 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hhjax._core.priors import Prior
+from hhjax._core.route import Route, check_sampler
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._markov.likelihood.parts import Method
-from hhjax._markov.models import Model
+from hhjax._markov.models import SEIR, SIR, Model
 from hhjax._markov.simulation.population import census_counts
+from hhjax._markov.table import TABLE
 
 # In posterior sd. Half an sd takes a 95% interval's coverage to 92%.
 NEGLIGIBLE_ERROR, SERIOUS_ERROR = 0.1, 0.5
+SERIOUS_SHARE = 0.1  # of households infected
 
-_NAMES = {
-    "bpa": "the paper's branching-process likelihood",
-    "corrected": "the corrected branching-process likelihood",
-    "within": "the within-household likelihood",
-    "exact": "the exact posterior",
-    "importance": "importance sampling",
-    "nuts": "NUTS",
-    "metropolis": "random-walk Metropolis",
-    "tree": "sweeps over the transmission tree",
-    "paper": "the paper's data-augmented MCMC",
-}
-
-
-class Route(NamedTuple):
-    method: str
-    sampler: str
-    census: Mapping[int, int] | None
-    reason: str = ""
-
-    def __str__(self) -> str:
-        return f"Fitted {_NAMES[self.method]} by {_NAMES[self.sampler]}. {self.reason}".strip()
+_KERNELS = ("tree", "paper")
+_STRUCTURE = ("latent_stages", "infectious_stages", "change_days")  # that the exact method takes
+_LACKS = "The exact method would allow for the population's size, but does not cover"
 
 
 def likelihood_for(data: LineList, method: str | None) -> Method:
@@ -90,13 +75,52 @@ def branching_error(data: LineList, households: int) -> float:
     return 1.5 * infected / households * infected**0.5
 
 
+def depleted(data: LineList, households: int) -> bool:
+    """Whether a branching process is seriously wrong. In a tiny population a few cases will do."""
+    share = len(data.size) / households
+    return branching_error(data, households) > SERIOUS_ERROR or share > SERIOUS_SHARE
+
+
+def depletion_warning(data: LineList, route: Route, households: int) -> str | None:
+    """For a fit that took a known population as infinite."""
+    blocked = _LACKS in route.reason
+    if not households or route.method == "exact" or not (blocked or depleted(data, households)):
+        return None
+    remedy = "Use method='exact' (--method exact)"
+    if blocked:
+        remedy = f"{route.reason.partition('. ')[0].rstrip('.')}. Do without that"
+    elif route.census is None:
+        remedy = "Give the population's sizes (--population-sizes), for the exact method"
+    return (
+        f"{len(data.size) / households:.1%} of the population's households are infected. This "
+        "method assumes that they never run out and that none is infected twice, so alpha, gamma "
+        f"and r come out too low. {remedy}, or fit the early days (--until)."
+    )
+
+
 def _beyond_exact(data: LineList, shape: Model, prior: Prior) -> list[str]:
+    """All that is not on the exact method's lists, so that a new feature is never ignored."""
+    found = [] if type(shape) in (SIR, SEIR) else [f"the {type(shape).__name__} model"]
+    taken = {row.attribute for row in TABLE.values() if row.exact} | set(_STRUCTURE)
+    names = [name.partition("[")[0] for name in prior.terms]
+    found += [name for name in names if not TABLE[name].exact]
+    found += [
+        name
+        for name, value in vars(shape).items()
+        if name not in taken and value is not None and np.any(value)
+    ]
+    found += ["a late start"] * bool(data.late_start)
+    found += ["infections with no onset"] * bool(data.undated.any())
+    found += ["members of unknown status"] * bool(data.unknown.any())
+    return list(dict.fromkeys(found))
+
+
+def _beyond_paper(shape: Model, prior: Prior) -> list[str]:
     features = {
         "a latent period": shape.latent_stages > 0,
         "infectious stages": shape.infectious_stages > 1,
         "changes in alpha": bool(shape.change_days),
-        "covariates": bool(data.covariates),
-        "a late start": data.late_start > 0,
+        "covariates": any(name.startswith("rate_ratio") for name in prior.terms),
         "imports": "imports" in prior.terms,
         "a size exponent": "size_exponent" in prior.terms,
     }
@@ -114,30 +138,36 @@ def choose_route(
 ) -> Route:
     likelihood = likelihood_for(data, method)
     census = population_census(data, households, sizes)
-    beyond, reason = _beyond_exact(data, shape, prior), ""
+    lacking, reason = " or ".join(_beyond_exact(data, shape, prior)), ""
     if method is None and likelihood != "within":
-        if sampler in ("tree", "paper"):
+        total = sum(census.values()) if census else households
+        if sampler in _KERNELS:
             method = "exact"
-        elif sampler is None and census and not beyond:
-            total = sum(census.values())
-            if branching_error(data, total) > NEGLIGIBLE_ERROR:
+        elif sampler is None and total and branching_error(data, total) > NEGLIGIBLE_ERROR:
+            if lacking:
+                reason = f"{_LACKS} {lacking}."
+            elif census:
                 method = "exact"
                 reason = (
                     f"{len(data.size) / total:.2%} of households are infected, enough to bias a "
                     "branching process."
                 )
-    if method == "exact" and beyond:
+    if method != "exact":
+        return Route(likelihood, check_sampler(sampler), census, reason)
+    if lacking:
         raise InputError(
-            f"The exact method covers the paper's SIR model, without {' or '.join(beyond)}. "
-            "Use method='corrected' (--method corrected), which covers it, or leave it out."
+            f"The exact method covers SIR and SEIR, without {lacking}. "
+            "Use method='corrected' (--method corrected), or do without that."
         )
-    if method == "exact" and households is not None and census is None:
+    if households is not None and census is None:
         raise InputError(
             "Households differ in size, so the exact method needs the population's sizes too: "
             "give population_sizes={2: 0.6, 4: 0.4} (--population-sizes 2=0.6,4=0.4), or list "
             "the uninfected households in the file."
         )
-    allowed = ("tree", "paper") if method == "exact" else ("importance", "nuts", "metropolis")
-    if sampler not in (None, *allowed):
-        raise InputError(f"sampler is {sampler!r}; for this method choose from {allowed}.")
-    return Route(method or likelihood, sampler or allowed[0], census, reason)
+    if sampler == "paper" and (beyond := _beyond_paper(shape, prior)):
+        raise InputError(
+            f"The paper's kernel covers its own SIR model, without {' or '.join(beyond)}. "
+            "Use sampler='tree' (--sampler tree)."
+        )
+    return Route("exact", check_sampler(sampler, _KERNELS), census, reason)

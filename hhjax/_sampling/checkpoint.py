@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from hhjax._errors import InputError
 from hhjax._files import atomic
 
 # Raise this with any change to the layout, or to the draws that a seed gives.
-FORMAT = 1
+FORMAT = 2
 _KIND = "hhjax exact checkpoint"
 _REMEDY = "Delete it to start afresh, or give another path."
 
@@ -21,6 +21,8 @@ _REMEDY = "Delete it to start afresh, or give another path."
 class Checkpoint(NamedTuple):
     path: Path
     run: Mapping[str, Any]  # what identifies the run, as JSON
+    # The arrays of a run, with None for those that format 1 did not hold.
+    in_format_1: Callable[[Any], Any] = lambda arrays: arrays
 
     def write(self, done: int, arrays: Any) -> None:
         """Save a pytree of arrays after `done` draws, warm-up included."""
@@ -35,7 +37,10 @@ class Checkpoint(NamedTuple):
             ) from error
 
     def read(self, like: Any) -> tuple[int, Any]:
-        """What `write` saved, if it was for the same run and has the shapes of `like`."""
+        """What `write` saved, if it was for the same run and has the shapes of `like`.
+
+        What an older format lacks is taken from `like`.
+        """
         path = self.path
         damaged = InputError(f"{path} is not a checkpoint, or is damaged. {_REMEDY}")
         try:
@@ -46,10 +51,10 @@ class Checkpoint(NamedTuple):
                 raise ValueError(header["kind"])
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise damaged from error
-        if header["format"] != FORMAT:
+        if header["format"] not in (1, FORMAT):
             raise InputError(
                 f"The checkpoint {path} has format {header['format']}, and this version of hhjax "
-                f"reads format {FORMAT}. Resume it with the version that wrote it. {_REMEDY}"
+                f"reads up to {FORMAT}. Resume it with the version that wrote it. {_REMEDY}"
             )
         for name in {**self.run, **header["run"]}:
             then, now = header["run"].get(name), self.run.get(name)
@@ -59,7 +64,14 @@ class Checkpoint(NamedTuple):
                     f"The checkpoint {path} is of a run that differs in its {name}{detail}. "
                     + _REMEDY
                 )
-        leaves, structure = jax.tree.flatten(like)
+        leaves, structure = jax.tree.flatten(
+            self.in_format_1(like) if header["format"] == 1 else like
+        )
         if [x.shape for x in leaves] != [x.shape for x in arrays]:
             raise damaged
-        return header["done"], structure.unflatten(arrays)
+        return header["done"], jax.tree.map(
+            lambda saved, fresh: fresh if saved is None else saved,
+            structure.unflatten(arrays),
+            like,
+            is_leaf=lambda x: x is None,
+        )

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from hhjax.kernels._target import Target
-
 if TYPE_CHECKING:
     from blackjax.base import SamplingAlgorithm
 
@@ -13,11 +11,11 @@ if TYPE_CHECKING:
 class Algorithm(ModuleType):
     """A module that can be called, as `blackjax.nuts` can, and still imported from."""
 
-    def __call__(self, target: Target, *args: Any, **kwargs: Any) -> "SamplingAlgorithm":
+    def __call__(self, target: Any, *args: Any, **kwargs: Any) -> "SamplingAlgorithm":
         return self.as_top_level_api(target, *args, **kwargs)
 
 
-def bind(init: Callable, kernel: Callable, target: Target) -> "SamplingAlgorithm":
+def bind(init: Callable, kernel: Callable, target: Any) -> "SamplingAlgorithm":
     from blackjax.base import SamplingAlgorithm  # blackjax takes a second to import
 
     def init_fn(position: Any, rng_key: Any = None) -> Any:

@@ -15,8 +15,7 @@ import numpy as np
 import numpyro.distributions as dist
 from jax import Array
 
-from hhjax._core.parameters import PAPER_PRIOR
-from hhjax._core.priors import distribution
+from hhjax._core.priors import bounds
 from hhjax._errors import InputError
 
 _NAMES = (("alpha",), ("beta", "beta_over_gamma"), ("gamma", "infectious_period"))
@@ -61,10 +60,8 @@ class RatePrior:
         return jnp.where(self.fixed, 0.0, jnp.where(inside, density, -jnp.inf))
 
 
-def rate_prior(terms: Mapping[str, Any] | None) -> RatePrior:
-    """Pack a mapping of names to numpyro distributions or fixed values. None is the paper's."""
-    if terms is None:
-        terms = {name: distribution(spec) for name, spec in PAPER_PRIOR.items()}
+def rate_prior(terms: Mapping[str, Any]) -> RatePrior:
+    """Pack a mapping of names to numpyro distributions or fixed values."""
     names = [name for choices in _NAMES for name in choices if name in terms]
     if len(terms) != 3 or any(sum(name in terms for name in choices) != 1 for choices in _NAMES):
         raise InputError(
@@ -77,23 +74,35 @@ def rate_prior(terms: Mapping[str, Any] | None) -> RatePrior:
     return RatePrior(shape, rate, low, high, other, ratio, period)
 
 
-def _term(name: str, term: Any) -> tuple[float, float, float, float, Any]:
-    """One coordinate's shape, rate, low, high and other."""
-    inverted = name == "infectious_period"
-    if isinstance(term, Real) or getattr(term, "ndim", None) == 0:
-        if not 0 < float(term) < np.inf:
-            raise InputError(f"{name} is fixed at {term}; the exact method needs it positive.")
-        value = 1 / float(term) if inverted else float(term)
-        return 1.0, 0.0, value, value, None
+def is_number(term: Any) -> bool:
+    return isinstance(term, Real) or getattr(term, "ndim", None) == 0
+
+
+def term_range(name: str, term: Any, least: float = 0.0) -> tuple[float, float]:
+    """The ends of what a term allows above `least`. They are equal if it is fixed."""
+    if is_number(term):
+        if not least < float(term) < np.inf:
+            wanted = "positive" if least == 0 else "finite"
+            raise InputError(f"{name} is fixed at {term}; the exact method needs it {wanted}.")
+        return float(term), float(term)
     if getattr(term, "batch_shape", None) != () or term.event_shape or term.support.is_discrete:
         raise InputError(
             f"The prior for {name} is {term!r}. Give a number, or a continuous numpyro "
             "distribution of one value."
         )
-    low = max(float(getattr(term.support, "lower_bound", 0.0)), 0.0)
-    high = float(getattr(term.support, "upper_bound", np.inf))
-    if not low < high:
+    low, high = bounds(term)
+    if not max(low, least) < high:
         raise InputError(f"The prior for {name} allows no positive value. Give one that does.")
+    return max(low, least), high
+
+
+def _term(name: str, term: Any) -> tuple[float, float, float, float, Any]:
+    """One coordinate's shape, rate, low, high and other."""
+    inverted = name == "infectious_period"
+    low, high = term_range(name, term)
+    if low == high:
+        value = 1 / low if inverted else low
+        return 1.0, 0.0, value, value, None
     power, rate, inverse_rate = _gamma_form(term) or (0.0, np.nan, np.nan)
     if inverted:
         rate, inverse_rate = inverse_rate, rate

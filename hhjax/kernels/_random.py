@@ -21,10 +21,10 @@ def bits(seed: Array, counter: Array | int) -> Array:
     return x ^ (x >> 31)
 
 
-def from_key(key: Array) -> Array:
+def from_key(key: Array | None) -> Array:
     """A seed that depends on every word of a JAX key, typed or raw."""
     seed = jnp.uint64(0)
-    for word in jax.random.key_data(key):
+    for word in () if key is None else jax.random.key_data(key):
         seed = bits(seed, word)
     return seed
 
@@ -43,3 +43,8 @@ def uniform_at(seed: Array, counter: Array | int) -> Array:
 def uniform(seed: Array, rows: int, columns: int) -> list[Array]:
     """`rows` vectors of uniform numbers. A list, so that each is made where it is used."""
     return [uniform_at(seed, jnp.arange(columns) + row * columns) for row in range(rows)]
+
+
+def arrays(seed: Array, count: int, shape: tuple[int, ...]) -> list[Array]:
+    """`count` arrays of uniform numbers."""
+    return [row.reshape(shape) for row in uniform(seed, count, int(np.prod(shape)))]

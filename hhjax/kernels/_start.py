@@ -18,8 +18,7 @@ def start(
     position: Mapping[str, Any], target: Target, rng_key: Array | None
 ) -> tuple[Array, Array, Array, Array]:
     """Rates, infection times, recovery times and infectors that have positive probability."""
-    seed = jnp.uint64(0) if rng_key is None else _random.from_key(rng_key)
-    rate_seed, time_seed = _random.split(seed, 2)
+    rate_seed, time_seed = _random.split(_random.from_key(rng_key), 2)
     rates = _first_rates(rate_seed, position, target.prior)
     slot = jnp.arange(target.slots, dtype=jnp.int32)
     real = slot < target.cases

@@ -28,12 +28,12 @@ def sums(*arrays: Array) -> tuple[Array, ...]:
     )
 
 
-def _at(values: Array, index: Array) -> Array:
+def at(values: Array, index: Array) -> Array:
     """`values[index]` for an index known to be in range, which saves the checks."""
     return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def _apart(values: Any) -> Any:
+def apart(values: Any) -> Any:
     """Compute these on their own: XLA does not vectorise arithmetic that it fuses with a gather."""
     return lax.optimization_barrier(values)
 
@@ -63,7 +63,7 @@ class Sources(NamedTuple):
 
 
 def _infectious(case: Array, infection: Array, until: Array) -> Array:
-    return _apart((_at(infection, case) < infection) & (infection < _at(until, case)))
+    return apart((at(infection, case) < infection) & (infection < at(until, case)))
 
 
 def current_sources(infection: Array, recovery: Array, target: Target) -> Sources:
@@ -88,25 +88,25 @@ def collapsed_sources(
     recovery, for thousands of sweeps. Here up to one such case a household is freed of that, by
     integrating out its earlier housemates' recoveries.
     """
-    late = (infection - _at(infection, target.earlier[0])) * rates.sum() > _LONG_GAP
-    lot = _apart(jnp.where(late, _random.uniform(seed, 1, target.slots)[0], 0.0))
-    rival = jnp.maximum(_at(lot, target.earlier), _at(lot, target.later))
-    freed = _apart(lot > _fold(jnp.maximum, jnp.zeros(target.slots), rival))
+    late = (infection - at(infection, target.earlier[0])) * rates.sum() > _LONG_GAP
+    lot = apart(jnp.where(late, _random.uniform(seed, 1, target.slots)[0], 0.0))
+    rival = jnp.maximum(at(lot, target.earlier), at(lot, target.later))
+    freed = apart(lot > _fold(jnp.maximum, jnp.zeros(target.slots), rival))
     # Which of each case's later housemates is freed, if any.
-    ahead = _apart(_at(freed, target.later))
+    ahead = apart(at(freed, target.later))
     collapsed = ahead.any(0)
-    own = _at(target.household, infector) == target.household
+    own = at(target.household, infector) == target.household
 
     last_contact = jnp.maximum(infection, last_wasted)
     last_contact = last_contact.at[infector].max(jnp.where(freed & own, 0.0, infection))
     censored, totals, _ = _recovery_segments(rates, infection, last_contact, target)
     too_soon = _fold(jnp.add, jnp.zeros(target.slots), ahead * totals[:-1])
-    lasts = _apart(collapsed * jnp.maximum(1 - too_soon / (totals[-1] + censored), 0))
+    lasts = apart(collapsed * jnp.maximum(1 - too_soon / (totals[-1] + censored), 0))
     at_home = jnp.where(
-        freed, _at(lasts, target.earlier), _infectious(target.earlier, infection, recovery)
+        freed, at(lasts, target.earlier), _infectious(target.earlier, infection, recovery)
     )
     # Every other link to a recovery that is integrated out stays as it is.
-    free = ~_at(collapsed, infector) & (freed | ~_at(collapsed, target.earlier).any(0))
+    free = ~at(collapsed, infector) & (freed | ~at(collapsed, target.earlier).any(0))
     return Sources(jnp.where(collapsed, 0.0, recovery), at_home, free | (freed & own))
 
 
@@ -122,11 +122,11 @@ def infectors(
     grid_seed, case_seed = _random.split(seed, 2)
     offset, pick, test = _random.uniform(case_seed, 3, target.slots)
     recent = jnp.minimum(jnp.round(1.5 / gamma), target.end).astype(jnp.int32)
-    known, old, from_outside = _apart(
+    known, old, from_outside = apart(
         (
-            _at(target.cases_by, target.day),
-            _at(target.cases_by, jnp.maximum(target.day - 1 - recent, 0)),
-            _at(target.household, infector) != target.household,
+            at(target.cases_by, target.day),
+            at(target.cases_by, jnp.maximum(target.day - 1 - recent, 0)),
+            at(target.household, infector) != target.household,
         )
     )
     # The proposal counts x cases back from the end of the day, with P(x < b) ~ b / (b + scale).
@@ -134,17 +134,17 @@ def infectors(
     scale = (known - old + 1.0) * (0.5 + _random.uniform_at(grid_seed, 0))
     spacing = known / (known + scale) / _TRIES
     back = known - 1 - infector + offset
-    place = _apart(jnp.where(from_outside, back / (back + scale) / spacing, offset))
+    place = apart(jnp.where(from_outside, back / (back + scale) / spacing, offset))
     rung = jnp.floor(place)
     stretch = 1 / (1 - (jnp.arange(_TRIES)[:, None] + (place - rung)) * spacing)
     outsiders = jnp.maximum(known - 1 - (scale * (stretch - 1)).astype(jnp.int32), 0)
-    outsiders, stands_for = _apart((outsiders, _inverse_proposal(stretch, scale * spacing)))
+    outsiders, stands_for = apart((outsiders, _inverse_proposal(stretch, scale * spacing)))
 
     # A household's first case has no infector at home, so its outside rate needs no scale.
     outside_rate = jnp.where(target.rank > 0, alpha * target.share, 1.0)
     infectious = _infectious(outsiders, infection, sources.until)
-    outside = _apart(jnp.where(infectious, outside_rate * stands_for, 0.0))
-    inside = _apart(sources.at_home * (beta * target.pair))
+    outside = apart(jnp.where(infectious, outside_rate * stands_for, 0.0))
+    inside = apart(sources.at_home * (beta * target.pair))
     outside_total = sum(outside)
     total = _fold(jnp.add, outside_total, inside)
     # First cases move half-way round the cumulative weights. That keeps the distribution, as a
@@ -153,20 +153,18 @@ def infectors(
         weight * jnp.where(k == rung, pick, 1.0 * (k < rung)) for k, weight in enumerate(outside)
     )
     opposite = jnp.where(here < total / 2, here + total / 2, here - total / 2)
-    threshold = _apart(jnp.where(target.rank > 0, pick * total, opposite))
+    threshold = apart(jnp.where(target.rank > 0, pick * total, opposite))
 
     def choose(carry: tuple[Array, Array], candidate: tuple[Array, Array]) -> tuple[Array, Array]:
         (chosen, below), (case, weight) = carry, candidate
         return jnp.where((below < threshold) & (weight > 0), case, chosen), below + weight
 
     carry = reduce(choose, zip(outsiders, outside, strict=True), (infector, jnp.zeros_like(total)))
-    chosen = _apart(_fold(choose, carry, (target.earlier, inside))[0])
+    chosen = apart(_fold(choose, carry, (target.earlier, inside))[0])
     # The weights left out who the outsider is, to save two gathers a candidate. Correct for that.
-    new = jnp.where(
-        _at(target.household, chosen) != target.household, _at(target.weight, chosen), 0
-    )
+    new = jnp.where(at(target.household, chosen) != target.household, at(target.weight, chosen), 0)
     new = jnp.where(threshold > outside_total, 1.0, new)
-    current = jnp.where(from_outside, _at(target.weight, infector), 1.0)
+    current = jnp.where(from_outside, at(target.weight, infector), 1.0)
     return jnp.where(sources.free & (test * current < new), chosen, infector)
 
 
@@ -234,10 +232,10 @@ def infections(
     slot = jnp.arange(target.slots, dtype=jnp.int32)
     infected = infector != slot
     dawn = target.day - 1.0
-    after_infector = jnp.where(infected, _at(infection, infector), 0.0)
-    after_housemate = jnp.where(target.rank > 0, _at(infection, target.earlier[0]), 0.0)
+    after_infector = jnp.where(infected, at(infection, infector), 0.0)
+    after_housemate = jnp.where(target.rank > 0, at(infection, target.earlier[0]), 0.0)
     before = first_wasted.at[infector].min(jnp.where(infected, infection, target.end))
-    before = jnp.minimum(before, _at(infection, target.later[0]))
+    before = jnp.minimum(before, at(infection, target.later[0]))
 
     # Of two cases ordered within one day, the earlier one's coin says which may move.
     def heads(case: Array) -> Array:
@@ -249,12 +247,12 @@ def infections(
 
     low = jnp.maximum(dawn, jnp.maximum(after_infector, after_housemate))
     high = jnp.minimum(
-        jnp.minimum(target.day, before), jnp.minimum(recovery, _at(recovery, infector))
+        jnp.minimum(target.day, before), jnp.minimum(recovery, at(recovery, infector))
     )
     proposal = low + place * (high - low)
 
     def add_exposure(exposure: Array, case: Array) -> Array:
-        until = jnp.where(case < target.cases, _at(recovery, case), 0.0)
+        until = jnp.where(case < target.cases, at(recovery, case), 0.0)
         return exposure + jnp.minimum(until, proposal) - jnp.minimum(until, infection)
 
     exposure = _fold(add_exposure, jnp.zeros(target.slots), target.earlier)
@@ -275,7 +273,7 @@ def _recovery_segments(
     """
     alpha, beta, gamma = rates
     nobody = jnp.full((1, target.slots), target.slots - 1, jnp.int32)
-    edges = _apart(_at(infection, jnp.concatenate([target.later, nobody])))
+    edges = apart(at(infection, jnp.concatenate([target.later, nobody])))
 
     def add_segment(carry: Any, edge: Array) -> tuple[Any, Any]:
         begin, spared, survival, mass = carry
@@ -313,13 +311,13 @@ def recoveries(
 
 def at_home(infector: Array, target: Target) -> Array:
     """Whether each case's infector is a housemate."""
-    return (target.rank > 0) & (_at(target.household, infector) == target.household)
+    return (target.rank > 0) & (at(target.household, infector) == target.household)
 
 
 def pair_time(infection: Array, recovery: Array, target: Target) -> Array:
     """Each case's infectious time, weighted by the share of its housemates still susceptible."""
 
     def subtract(time: Array, case: Array) -> Array:
-        return time - jnp.maximum(recovery - _at(infection, case), 0)
+        return time - jnp.maximum(recovery - at(infection, case), 0)
 
     return target.pair * _fold(subtract, target.spared * (recovery - infection), target.later)

@@ -1,4 +1,4 @@
-"""What the kernels sample: a line list, its population and a prior, packed as padded arrays."""
+"""A line list, its population and a prior for the paper's SIR model, packed as padded arrays."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -44,42 +44,12 @@ class Target(NamedTuple):
         return self.day.shape[-1]
 
 
-def make_target(
-    data: LineList,
-    *,
-    census: Mapping[int, int] | None = None,
-    prior: Mapping[str, Any] | None = None,
+def pack_plain(
+    data: LineList, people: int | None, prior: Mapping[str, Any], padding: Padding
 ) -> Target:
-    """Pack the exact SIR posterior for `tree` and `paper`.
-
-    The result is a pytree whose fields are private. Outbreaks of about the same size get the same
-    shapes, so a jitted function that takes it as an argument is compiled once for all of them.
-
-    Args:
-        data: a line list of complete design.
-        census: households by size in the whole population, the infected ones included, such as
-            `{3: 50_000}` or `data.census`. None is the infinite limit.
-        prior: a numpyro distribution or a fixed value for `alpha`, for `beta` or
-            `beta_over_gamma`, and for `gamma` or `infectious_period`. None is the paper's prior.
-    """
-    return pack(data, census, prior, Padding())
-
-
-def pack(
-    data: LineList,
-    census: Mapping[int, int] | None,
-    prior: Mapping[str, Any] | None,
-    padding: Padding,
-) -> Target:
-    if jax.dtypes.canonicalize_dtype(float) != np.float64:
-        raise InputError(
-            "The exact kernels need float64, or event times would tie. First call "
-            'jax.config.update("jax_enable_x64", True).'
-        )
-    _check_data(data)
-    share = 0.0 if census is None else 1 / _people(data, census)
+    share = 0.0 if people is None else 1 / people
     house, cases = data.case_household, len(data.case_day)
-    slots = _slots(cases + 1, padding)
+    slots = padded_cases(cases + 1, padding)
     counts = np.bincount(house, minlength=len(data.size))
     by_house = np.argsort(house, kind="stable")
     starts = np.cumsum(counts) - counts
@@ -116,7 +86,7 @@ def pack(
     return Target(prior=rate_prior(prior), **jax.device_put(arrays))
 
 
-def _slots(needed: int, padding: Padding) -> int:
+def padded_cases(needed: int, padding: Padding) -> int:
     """32, 128, 256, 384, 512, 768, 1024, 1152, ...: coarse where compiling is the main cost.
 
     Checkpoints hold arrays of these sizes.
@@ -129,7 +99,7 @@ def _slots(needed: int, padding: Padding) -> int:
     return padding.exactly("cases", -(-needed // step) * step)
 
 
-def _check_data(data: LineList) -> None:
+def check_data(data: LineList) -> None:
     if not isinstance(data, LineList):
         raise InputError(f"The data are a {type(data).__name__}; read them with read_linelist.")
     if data.design != "complete":
@@ -146,7 +116,7 @@ def _check_data(data: LineList) -> None:
         raise InputError("The exact method needs a case on day 1. Start on the first onset's day.")
 
 
-def _people(data: LineList, census: Mapping[int, int]) -> int:
+def count_people(data: LineList, census: Mapping[int, int]) -> int:
     """The population's size, once the census is found to hold the infected households."""
     if not isinstance(census, Mapping):
         raise InputError(f"census is {census!r}; give households by size, such as {{3: 50000}}.")

@@ -75,6 +75,7 @@ def init(position: Mapping[str, Any], target: Target, rng_key: Array | None = No
 
     With no key it is the same state each time.
     """
+    _check(target)
     rates, infection, recovery, infector = _start.start(position, target, rng_key)
     case = jnp.argsort(recovery).astype(jnp.int32)
     return State(
@@ -104,6 +105,7 @@ def build_kernel(
         )
 
     def kernel(rng_key: Array, state: State, target: Target) -> tuple[State, Info]:
+        _check(target)
         seeds = _random.split(_random.from_key(rng_key), 4)
         at_home = jnp.sum(state.at_home, dtype=float)
         events = jnp.stack([target.cases - 1 - at_home, at_home, state.recoveries])
@@ -123,7 +125,16 @@ def as_top_level_api(
     target: Target, move_probabilities: Sequence[float] = _PAPER
 ) -> "SamplingAlgorithm":
     """The kernel as `init(position, rng_key=None)` and `step(rng_key, state)`, for one target."""
+    _check(target)
     return bind(init, build_kernel(move_probabilities), target)
+
+
+def _check(target: Any) -> None:
+    if not isinstance(target, Target):
+        raise InputError(
+            "The paper's kernel covers only its own SIR model, with alpha, beta and gamma steady. "
+            "Use hhjax.kernels.tree for this target."
+        )
 
 
 def _factors(infection: Array, recovery: Array, recovery_case: Array, target: Target) -> _Factors:

@@ -46,14 +46,16 @@ def test_result_is_the_same_whatever_the_callers_precision():
         result = sample(progress=seen.append)
     np.testing.assert_equal(result, sample())
     assert seen == sorted(seen) and seen[0] < seen[-1] == 1
-    assert all(x.shape == (3, 250) and x.dtype == np.float64 for x in result.rates.values())
-    assert len(np.unique(result.rates["alpha"][:, 0])) == 3
-    assert not np.array_equal(result.rates["alpha"], sample(seed=6).rates["alpha"])
-    assert all(0 < rate < 1 for rate in result.stats.values())
+    assert all(x.shape == (3, 250) and x.dtype == np.float64 for x in result.values.values())
+    assert len(np.unique(result.values["alpha"][:, 0])) == 3
+    assert not np.array_equal(result.values["alpha"], sample(seed=6).values["alpha"])
+    assert all(0 < rate < 1 for name, rate in result.stats.items() if "accept" in name)
 
 
 def test_infection_at_home():
-    finite, infinite = sample().infected_at_home, sample(census=None).infected_at_home
+    finite, infinite = (
+        sample(census=census).latent["infected_at_home"][1] for census in (SETTINGS["census"], None)
+    )
     later = np.array([False, True, False, True, True, False, True, True])
     np.testing.assert_array_equal(infinite, later)
     assert np.all(finite[~later] == 0) and np.all((finite[later] > 0) & (finite[later] < 1))
@@ -67,14 +69,17 @@ def test_number_infectious_after_a_lone_case(kernel):
     data = line_list([0], [1], [3], 4)
     result = sample(data, prior, census=None, kernel=kernel, chains=2, draws=2000, thin=20)
     np.testing.assert_allclose(
-        [x.ravel() for x in result.rates.values()], [[0.1], [0.2], [0.4]] * np.ones(4000)
+        [result.values[name].ravel() for name in ("alpha", "beta", "gamma")],
+        [[0.1], [0.2], [0.4]] * np.ones(4000),
     )
     rate, gamma = 0.7, 0.4
     survives = np.exp(-rate * np.arange(4)) * -np.expm1(-rate) / rate
     quiet_after = gamma / rate + (1 - gamma / rate) * np.exp(-rate * np.arange(3, -1, -1))
     no_case = gamma / rate + (1 - gamma / rate) * survives[-1]
     expected = survives * quiet_after / no_case
-    np.testing.assert_allclose(result.infectious.mean((0, 1)), expected, atol=0.03)
+    np.testing.assert_allclose(result.latent["infectious"][1].mean((0, 1)), expected, atol=0.03)
+    people = result.latent["last_people"][1].mean(0)
+    np.testing.assert_allclose(people, [[2, expected[-1], 1 - expected[-1]]], atol=0.03)
 
 
 def test_other_data_priors_and_settings_compile_nothing():
@@ -96,6 +101,26 @@ def test_a_stopped_run_resumes_to_the_same_draws(kernel, fraction, tmp_path, mon
     assert seen[0] > fraction
     np.testing.assert_equal(sample(**settings, checkpoint=path), unbroken)
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_an_unfinished_checkpoint_of_format_1_resumes_to_the_same_draws(tmp_path):
+    path, unbroken = tmp_path / "run.npz", sample()
+    with pytest.raises(KeyboardInterrupt):
+        sample(checkpoint=path, progress=stop_after(0.5))
+    with np.load(path) as archive:
+        header, arrays = (
+            json.loads(str(archive["header"])),
+            [archive[x] for x in archive.files if x != "header"],
+        )
+    # That format had 11 arrays for each chain, and kept no whole epidemics.
+    each = (len(arrays) - 2) // SETTINGS["chains"]
+    old = [x for i, x in enumerate(arrays[2:]) if i % each < 11]
+    np.savez(path, *arrays[:2], *old, header=json.dumps(header | {"format": 1}))
+    resumed = sample(checkpoint=path)
+    np.testing.assert_equal(resumed[:2], unbroken[:2])
+    np.testing.assert_equal(resumed.latent["infectious"], unbroken.latent["infectious"])
+    rates = resumed.latent["last_rates"][1]
+    assert rates.shape == (750, 3) and len(np.unique(rates[:, 0])) == 750
 
 
 @pytest.mark.slow
@@ -178,7 +203,7 @@ def test_bad_settings_are_refused(changes):
 def test_reference_posteriors(shared, file, households):
     data = hhjax.read_linelist(shared / "data" / file)
     result = sample(data, census={3: households}, chains=2, draws=3000)
-    errors = against_reference(result.rates, reference_rows(shared)[file, households])
+    errors = against_reference(result.values, reference_rows(shared)[file, households])
     assert len(errors) == 5
     for name, (mean, sd, _) in errors.items():
         assert abs(mean) < 0.1 and abs(sd) < 0.05, name

@@ -18,6 +18,7 @@ DAY = np.array([1, 1, 1, 1, 2, 2, 3, 3, 3, 4, 4, 5, 6, 30, 31])
 DATA = line_list(HOUSE, DAY, [3, 1, 8, 2, 1], 33)
 CENSUS = {1: 3, 2: 1, 3: 1, 8: 1}
 CASES = len(DAY)
+FIXED = {"alpha": 0.3, "beta": 0.5, "gamma": 0.4}
 
 
 @pytest.fixture(scope="module")
@@ -125,6 +126,16 @@ def test_chains_start_apart_within_the_prior_and_from_the_rates_given():
         (lambda: make_target("cases.csv"), "read_linelist"),
         (lambda: tree.init({"sigma": 1.0}, make_target(DATA), jax.random.key(0)), "sigma"),
         (lambda: tree.init({"beta": -1.0}, make_target(DATA), jax.random.key(0)), "positive"),
+        (lambda: paper(make_target(DATA, infectious_stages=2)), "only its own SIR"),
+        (lambda: make_target(DATA, latent_stages=2), "needs a term for sigma"),
+        (lambda: make_target(DATA, infectious_stages=0), "infectious_stages"),
+        (lambda: make_target(DATA, change_days=[9, 5]), "increasing"),
+        (lambda: make_target(DATA, change_days=[40]), "change_days"),
+        (lambda: make_target(DATA, prior=FIXED | {"detection": 0.5}), "detection"),
+        (lambda: make_target(DATA, prior=FIXED | {"rate_ratio": 2.0}), "every covariate"),
+        (lambda: make_target(DATA, prior=FIXED | {"sigma": 1, "latent_period": 1}), "It also"),
+        (lambda: make_target(DATA, prior=FIXED | {"sigma": 0}), "sigma is fixed at 0"),
+        (lambda: tree.init({"alpha": 1.0}, make_target(DATA, change_days=[5])), r"alpha\[2\]"),
         (lambda: paper.build_kernel([0.5, 0.5, 0, 0, 0]), "five positive"),
         (lambda: paper.build_kernel([0.3] * 5), "sum to 1"),
     ],

@@ -1,0 +1,71 @@
+"""Sums over all pairs of people in different households, at a cost linear in their number.
+
+The chance of escaping outside infection needs the time for which each case was infectious while
+each person was susceptible. Both are spread over short bins of time and multiplied there. That is
+exact but for a pair whose times end in one bin, where it is out by at most a quarter of the bin.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from hhjax.kernels._general.target import GeneralTarget
+from hhjax.kernels._sweeps import apart, at
+
+_BLOCK = 32
+
+
+def nodes(target: GeneralTarget) -> Array:
+    """[bins + 1] the times between which the bins lie."""
+    return jnp.arange(target.bins * len(target.period) + 1) / target.bins
+
+
+def by_bin(values: Array, target: GeneralTarget) -> Array:
+    """[bins] from a value for each period of alpha."""
+    return jnp.repeat(values[target.period], target.bins)
+
+
+def by_period(values: Array, target: GeneralTarget) -> Array:
+    """[periods] sums of a value for each bin."""
+    daily = values.reshape(-1, target.bins).sum(1)
+    return ((target.period == jnp.arange(target.periods)[:, None]) * daily).sum(1)
+
+
+def _place(times: Array, target: GeneralTarget) -> tuple[Array, Array]:
+    scaled = jnp.clip(times, 0, target.end) * target.bins
+    index = jnp.minimum(scaled, target.bins * len(target.period) - 1).astype(jnp.int32)
+    return index, scaled - index
+
+
+def running(values: Array) -> Array:
+    """The cumulative sum, by blocks: several times faster on a CPU than `jnp.cumsum`."""
+    rows = jnp.pad(values, (0, -len(values) % _BLOCK)).reshape(-1, _BLOCK)
+    rows = rows @ np.tri(_BLOCK).T
+    before = apart((np.tri(len(rows), k=-1) * apart(rows[:, -1])).sum(1, keepdims=True))
+    return apart((rows + before).ravel()[: len(values)])
+
+
+def after(times: Array, weights: Array, target: GeneralTarget) -> Array:
+    """[bins] the weights, each times the share of the bin that lies after its time."""
+    index, part = _place(times, target)
+    steps = jnp.zeros((target.bins * len(target.period), 2))
+    steps = steps.at[index].add(jnp.stack([weights, weights * part], 1), mode="promise_in_bounds")
+    return running(steps[:, 0]) - steps[:, 1]
+
+
+def infectious(onset: Array, recovery: Array, target: GeneralTarget) -> Array:
+    """[bins] the mean weighted number of infectious cases, up to T."""
+    weights = jnp.concatenate([target.weight, -target.weight])
+    busy = after(jnp.concatenate([onset, recovery]), weights, target)
+    return jnp.maximum(busy, 0)  # rounding
+
+
+def integral(rate: Array, target: GeneralTarget) -> Array:
+    """[bins + 1] of a rate by bin, up to each node."""
+    return jnp.concatenate([jnp.zeros(1), running(rate) / target.bins])
+
+
+def read(table: Array, times: Array, target: GeneralTarget) -> Array:
+    """An `integral` up to any times."""
+    index, part = _place(times, target)
+    return at(table, index) * (1 - part) + at(table, index + 1) * part
