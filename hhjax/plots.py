@@ -8,6 +8,7 @@ from hhjax._analysis.forecast import forecast as _forecast
 from hhjax._display.axes import GREY, calendar, count_axis, day_x, draw_band, new_axes
 from hhjax._display.plots import cases_by_day, prior_posterior, timeline
 from hhjax._markov.plots import complete, contours, infectious, new_households, secondary_cases
+from hhjax._markov.transmission import transmission_tree
 from hhjax._results.arviz_io import Result
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "prior_posterior",
     "secondary_cases",
     "timeline",
+    "transmission_tree",
 ]
 
 

@@ -29,7 +29,8 @@ def forecast(
     """New cases and newly infected households on the days after the data end.
 
     Each path takes parameters from the posterior, and each household's hidden state given its
-    onsets. The last alpha holds, and susceptible households never run out.
+    onsets. The last alpha holds. An exact fit starts from its own hidden states and uses up a known
+    population; for any other, susceptible households never run out.
 
     Args:
         result: of `fit`, for a complete design.

@@ -133,7 +133,7 @@ class Markov(Family):
         if prior is None:
             census = route.population_census(data, *population)
             return Route(self.how(data.design, method, None).method, check_sampler(sampler), census)
-        return Route(*route.choose_route(data, shape, prior, method, sampler, *population))
+        return route.choose_route(data, shape, prior, method, sampler, *population)
 
     def size_class(self, fit: Likelihood) -> Hashable:
         cells = sum(lanes.step.size for lanes in fit.packing.arrays.lanes)
@@ -145,15 +145,8 @@ class Markov(Family):
     ) -> ExactDraws:
         from hhjax._markov.exact import sample_exact  # blackjax takes a second to import
 
-        kernel: Any = route.sampler
-        found = sample_exact(fit.data, prior, census=route.census, kernel=kernel, **arguments)
-        beta, gamma = found.rates["beta"], found.rates["gamma"]
-        values = {**found.rates, "beta_over_gamma": beta / gamma, "infectious_period": 1 / gamma}
-        latent = {
-            "infected_at_home": ("case", found.infected_at_home),
-            "infectious": (("chain", "draw", "day"), found.infectious),
-        }
-        return ExactDraws(values, {**found.stats, **found.settings}, latent)
+        way: dict[str, Any] = {"shape": fit.shape, "census": route.census, "kernel": route.sampler}
+        return sample_exact(fit.data, prior, **way, **arguments)
 
     def keep(self, fit: Likelihood, extras: Parts) -> Any:
         return predictive.keep(fit, extras)
@@ -170,18 +163,8 @@ class Markov(Family):
         return check_view(fit.data)
 
     def findings(self, fit: Likelihood, way: Route, settings: Mapping[str, Any]) -> Iterator[str]:  # type: ignore[override]
-        households = route.known_households(settings)
-        if (
-            households
-            and way.method != "exact"
-            and route.branching_error(fit.data, households) > route.SERIOUS_ERROR
-        ):
-            yield (
-                f"{len(fit.data.size) / households:.1%} of the population's households are "
-                "infected. This method assumes that they never run out and that none is infected "
-                "twice, so alpha, gamma and r come out too low. Use method='exact' (--method "
-                "exact; SIR only), or fit the early days (--until)."
-            )
+        if warning := route.depletion_warning(fit.data, way, route.known_households(settings)):
+            yield warning
 
     def story(self, record: Any, table: Any) -> Any:
         from hhjax._markov.report import story  # matplotlib is slow to import
@@ -189,8 +172,11 @@ class Markov(Family):
         return story(record, table)
 
     def forecast(self, record: Any, days: int, **arguments: Any) -> Any:
+        from hhjax._markov import continuation
         from hhjax._markov.forecast import forecast_doubts, forecast_paths
 
+        if continuation.has_states(record):
+            return continuation.continue_exact(record, days, **arguments), []
         paths = forecast_paths(self, record, days, **arguments)
         return paths, list(forecast_doubts(record, paths))
 

@@ -10,7 +10,7 @@ from hhjax._markov.chain import Structure
 from hhjax._markov.households import types_in
 from hhjax._markov.likelihood.parts import Parts
 from hhjax._markov.predictive import draw_states
-from hhjax._markov.route import SERIOUS_ERROR, branching_error, known_households
+from hhjax._markov.route import SERIOUS_SHARE, depleted, known_households
 from hhjax._markov.simulation.project import Projection, project
 from hhjax._markov.specify import stored_shape
 from hhjax._results.result import Record
@@ -19,9 +19,7 @@ from hhjax._results.result import Record
 def forecast_doubts(record: Record, paths: Projection) -> Iterator[str]:
     population = known_households(record.settings)
     reached = len(record.data.size) + np.median(paths.households.sum(1))
-    if population and (
-        reached > 0.1 * population or branching_error(record.data, population) > SERIOUS_ERROR
-    ):
+    if population and (reached > SERIOUS_SHARE * population or depleted(record.data, population)):
         yield (
             f"The forecast reaches {reached:,.0f} of the population's {population:,} households, "
             "but assumes that they never run out, so it is too high. Forecast fewer days."

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hhjax._display.story import Card, Plot, Section, Story
 from hhjax._display.words import assumed, chance_of, number, percent, spread_of
-from hhjax._markov import plots
+from hhjax._markov import plots, transmission
 from hhjax._markov.route import known_households
 from hhjax._markov.table import TABLE
 from hhjax._results.result import Record
@@ -206,10 +206,11 @@ def _more(record: Record, interval: float) -> Iterator[Section]:
             f"{round(float(latent['infected_at_home'].sum()))} of the {len(record.data.case_day)} "
             f"cases were infected at home. At the end of the last day {median} people were still "
             f"infectious ({percent(interval)} interval {lower} to {upper})."
-        )
+        ) + transmission.incubating(record, interval)
         caption = "People infectious at the end of each day."
         picture = Plot(partial(plots.infectious, record, interval=interval), caption)
         yield Section("What was not seen", text, plots=[picture])
+        yield from transmission.sections(record)
 
 
 def _call(record: Record) -> dict[str, Any]:

@@ -41,7 +41,7 @@ TABLE = table(
         exact=True,
     ),
     Parameter("gamma", "recovery rate, per day", POSITIVE, example=str(1 / 3), exact=True),
-    Parameter("sigma", "rate of onset, per day", POSITIVE, elsewhere=_NEEDS_LATENCY),
+    Parameter("sigma", "rate of onset, per day", POSITIVE, elsewhere=_NEEDS_LATENCY, exact=True),
     Parameter(
         "size_exponent",
         "how contacts thin with size",
@@ -52,6 +52,7 @@ TABLE = table(
             "The contact rate at home, beta, is shared among a case's housemates.",
             "The contact rate at home, beta, scales with household size by the size exponent.",
         ),
+        exact=True,
     ),
     Parameter(
         "imports",
@@ -64,6 +65,7 @@ TABLE = table(
             "Every infected household is in the data, and none is imported after the start.",
             "Every infected household is in the data, and some were infected from elsewhere.",
         ),
+        exact=True,
     ),
     Parameter(
         "community",
@@ -92,6 +94,7 @@ TABLE = table(
         prior=log_normal(1.0, 0.75),
         form="labels",
         field="rate_ratios",
+        exact=True,
     ),
     derived("R_star", "households infected per household"),
     derived("r", "growth rate, per day"),
@@ -110,6 +113,7 @@ TABLE = table(
         prior=log_normal(4.0, 0.7),
         instead_of="sigma",
         elsewhere=_NEEDS_LATENCY,
+        exact=True,
     ),
     derived("generation_time", "mean, in days"),
     derived("attack_rate", "share of housemates infected"),

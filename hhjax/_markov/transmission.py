@@ -71,7 +71,7 @@ def transmission_tree(result: Result, ax: Axes | None = None) -> Axes:
     area, root = np.clip(900 / len(x), 5, 25), parent == -1
     ax.scatter(x[~root], y[~root], area, GREY, zorder=3, linewidths=0)
     ax.scatter(
-        x[root], y[root], area + 15, "black", "D", zorder=3, linewidths=0, label="Introduced"
+        x[root], y[root], area + 15, "black", marker="D", zorder=3, linewidths=0, label="Introduced"
     )
     ax.set(yticks=[], ylim=(1.02 * len(x), -1 - 0.02 * len(x)))
     ax.spines["left"].set_visible(False)
