@@ -6,6 +6,8 @@ The data come from a continuous-time SEIR model with a presymptomatic stage, sim
 studies are so large that what is left is bias.
 """
 
+from itertools import product
+
 import numpy as np
 
 import hhjax
@@ -16,15 +18,15 @@ from hhjax._data.people import Covariate, People
 HOUSEHOLDS, SIZE, FOLLOW_UP = 40_000, 4, 28
 HAZARD, SUSCEPTIBILITY, INFECTIVITY = 0.3, 0.5, 2.0
 # Mean days latent (Erlang, 2 stages), infectious before onset, and infectious after it.
-DISEASES = [(3.0, 0.0, 3.0), (2.5, 1.0, 3.0), (2.5, 2.5, 2.5), (2.0, 3.5, 1.5)]
+DISEASES = [(3.0, 0.0, 3.0), (2.5, 2.5, 2.5), (2.0, 3.5, 1.5)]
 
 
-def study(latent, before, after, rng):
+def study(latent, before, after, stages, rng):
     """The study, and the share of infected contacts who fell ill no later than their infector."""
     shape = HOUSEHOLDS, SIZE
     child = rng.random(shape) < 0.4
     wait = rng.gamma(2, latent / 2, shape)
-    early, late = rng.exponential(before, shape), rng.exponential(after, shape)
+    early, late = (rng.gamma(stages, mean / stages, shape) for mean in (before, after))
     rate = (
         HAZARD
         / (before + after)
@@ -57,8 +59,8 @@ def study(latent, before, after, rng):
 
 def main():
     rng, rows = np.random.default_rng(0), []
-    for latent, before, after in DISEASES:
-        data, reversed_ = study(latent, before, after, rng)
+    for stages, (latent, before, after) in product((10, 1), DISEASES):
+        data, reversed_ = study(latent, before, after, stages, rng)
         model = hhjax.find_map(data, model="profile")
         found = model.susceptibility["age=child"], model.infectivity["age=child"]
         ratios = [
@@ -66,8 +68,9 @@ def main():
             for x, truth in zip(found, (SUSCEPTIBILITY, INFECTIVITY), strict=True)
         ]
         share = f"{before / (before + after):.0%}"
-        rows.append([f"{latent}, {before}, {after}", share, f"{reversed_:.0%}", *ratios])
+        rows.append([stages, f"{latent}, {before}, {after}", share, f"{reversed_:.0%}", *ratios])
     header = [
+        "Erlang stages of each infectious period",
         "Days latent, before onset, after",
         "Infectious time before onset",
         "Onsets out of order",

@@ -3,17 +3,16 @@
 Times are CPU seconds of whole calls of `fit`, over all threads.
 """
 
-import json
 import resource
-import subprocess
 import sys
 import warnings
 
+import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 
 import hhjax
-from benchmarks.peer import shared_folder
+from benchmarks.peer import shared_folder, yardstick
 from benchmarks.study import cpu_seconds, table
 
 COVARIATES = ["age=adult", "vaccinated=no"]
@@ -34,8 +33,6 @@ def reference():
     result, seconds = cpu_seconds(fit, 3)
     known = pd.read_csv(folder / "reference/profile_posterior.csv", index_col=0)
     found = hhjax.summary(result).loc[known.index]
-    script = [sys.executable, "-B", folder / "peer/yardstick.py"]
-    yardstick = json.loads(subprocess.check_output(script))["ess_per_cpu_second"]
     speed = found["ess_bulk"].min() / seconds
     figures = {
         "Largest error of a mean, in sd": ((found["mean"] - known["mean"]) / known["sd"])
@@ -45,7 +42,7 @@ def reference():
         "First fit, s": first,
         "Later fits, s": seconds,
         "Least ESS per second": speed,
-        "Times the yardstick": speed / yardstick,
+        "Times the yardstick": speed / yardstick(),
     }
     table(figures, [[f"{x:.4g}" for x in figures.values()]])
 
@@ -62,7 +59,7 @@ def scaling():
             susceptibility={"age=child": 1.8, "titre": 0.8},
             infectivity={"age=child": 1.3},
         )
-        titres = {"titre": pd.Series(range(1_000_000)).to_numpy() / 500_000}
+        titres = {"titre": np.linspace(0, 2, 1_000_000)}
         options = {"households": households, "follow_up_days": [10, 14], "covariates": titres}
         data = hhjax.simulate(model, {2: 3, 3: 3, 4: 2, 6: 1}, seed=0, **options)
         _, seconds = cpu_seconds(lambda data=data: hhjax.fit(data, draws=250, progress=False))

@@ -8,6 +8,7 @@ import numpy as np
 from hhjax._core.family import Variable
 from hhjax._data.crude import groups_of, household_groups
 from hhjax._data.people import Covariate, People
+from hhjax._persons.kinds import distinct
 
 _MOST_SORTS = 6
 EVERYONE = "anyone"
@@ -42,8 +43,8 @@ def sorts_of(
     if any(dated := [each.starts is not None for each in listed]):  # they begin at the baseline
         rows, often = np.vstack([rows, rows * ~np.array(dated)]), np.append(often, often)
     whole = (rows >= 0).all(1)
-    rows, place = np.unique(rows[whole], axis=0, return_inverse=True)
-    seen = np.bincount(place.ravel(), often[whole], len(rows))
+    first, place = distinct(np.zeros(whole.sum()), rows[whole])
+    rows, seen = rows[whole][first], np.bincount(place, often[whole])
     if not len(rows):
         rows, seen = np.zeros((1, len(listed)), int), np.ones(1)
     kept = np.sort(np.argsort(-seen, kind="stable")[:_MOST_SORTS])
