@@ -108,8 +108,9 @@ def _where(record: Record, table: pd.DataFrame) -> Section:
     which = "all infections" if cohort else "the infections after each household's first day"
     differ = people.effects.get("susceptibility") or people.effects.get("outside")
     text = (
-        f"Of {which}, {share['median']:.0%} were caught at home ({spread_of(share, '.0%')}). The "
-        f"daily hazard from outside is {number(outside['median'], 2)} ({spread_of(outside)})"
+        f"Of {which}, the share expected to have been caught at home is {share['median']:.0%} "
+        f"({spread_of(share, '.0%')}). The daily hazard from outside is "
+        f"{number(outside['median'])} ({spread_of(outside)})"
         f"{', for someone at every baseline' * bool(differ)}"
         f"{', times the series that was given' * ('outside_series' in record.settings)}."
     )
@@ -156,9 +157,12 @@ def _assumptions(record: Record) -> Iterator[str]:
     yield (
         "Onsets stand in for infections: a case infects only housemates who fall ill on a later "
         "day. Where people transmit before their onset, the order of onsets can differ from that "
-        "of infection, which pulls ratios of infectivity towards 1."
+        "of infection, which pulls the ratios towards 1."
     )
-    yield "Everyone starts susceptible, and cases of one sort are equally infectious."
+    yield (
+        "Everyone starts susceptible, and cases of one sort are equally infectious. If they differ "
+        "much, that too pulls the ratios towards 1."
+    )
     if design == "cohort":
         yield "Households were followed whatever their infections."
     else:
