@@ -233,8 +233,10 @@ def from_people(people: People, design: Design, **others: Any) -> LineList:
         return LineList(design=design, start=people.start, _source=source, **view, **others)  # type: ignore[arg-type]
     if design == "complete":
         people = people.from_day(int(_first_onset(people)))
-    ends = np.fmax(people.follow_up_end, np.where(dated, people.onset_latest, np.nan))
-    _, last = extremes(ends, people.household, len(undated))
+    last = np.fmax(
+        extremes(people.follow_up_end, people.household, len(undated))[1],
+        extremes(people.onset_latest[dated], people.household[dated], len(undated))[1],
+    )
     kept = people.tally(dated) > 0
     data = assemble(
         design=design,

@@ -162,8 +162,7 @@ class People:
 
 def extremes(values: np.ndarray, owner: np.ndarray, groups: int) -> tuple[np.ndarray, np.ndarray]:
     """Each household's least and greatest value, or NaN where it has none."""
-    low, high = np.full(groups, np.inf), np.full(groups, -np.inf)
-    given = ~np.isnan(values)
-    np.minimum.at(low, owner[given], values[given])
-    np.maximum.at(high, owner[given], values[given])
-    return np.where(low <= high, low, np.nan), np.where(low <= high, high, np.nan)
+    low, high = np.full(groups, np.nan), np.full(groups, np.nan)
+    np.fmin.at(low, owner, values)
+    np.fmax.at(high, owner, values)
+    return low, high

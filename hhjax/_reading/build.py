@@ -1,29 +1,30 @@
-"""From rows to the line list: who counts as what, and a person for every member."""
+"""From rows to the line list: the design, and who counts as what under it."""
 
-from dataclasses import replace
-from datetime import date
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from hhjax._data.linelist import Design, LineList, from_people
-from hhjax._data.people import DAYS, Infection, People
 from hhjax._data.wording import MARKOV, Findings, count, option
 from hhjax._reading.covariates import read_covariates
 from hhjax._reading.design import find_census, find_design, note_left_out
-from hhjax._reading.doubts import find_doubts
 from hhjax._reading.effects import read_effects
+from hhjax._reading.members import make_people, member_rows
 from hhjax._reading.options import Options
 from hhjax._reading.rows import Rows
 from hhjax._reading.suspects import by_week, check_codes, check_gaps
 from hhjax._reading.table import note_columns
 from hhjax._reading.unused import check_unused
 from hhjax._reading.vocabulary import Status
-from hhjax._reading.window import Span, first_days, last_days
+from hhjax._reading.window import first_days, last_days
 
 
-def build(rows: Rows, options: Options, findings: Findings) -> LineList:
-    """Run every check that the problems so far leave possible, and raise them all together."""
+def build(rows: Rows, options: Options, findings: Findings) -> Callable[[], LineList]:
+    """Run every check that the problems so far leave possible, and raise them all together.
+
+    The last step is left to the caller, so that the memory of the rows can be freed first.
+    """
     if not (rows.status == Status.FAULTY).any():
         check_unused(rows, options, findings)
     if not rows.timed.any():
@@ -40,8 +41,8 @@ def build(rows: Rows, options: Options, findings: Findings) -> LineList:
     tested = _undated(rows, design, options, findings)
     if coded:  # what follows would only report the same cells again
         findings.stop_if_any()
-    if not np.isnan(rows.onset).all():
-        check_gaps(rows, design != "complete", options, findings)
+    if design != "cohort" and not np.isnan(rows.onset).all():  # a cohort has bounds of its own
+        check_gaps(rows, design == "sampled", options, findings)
     last = last_days(rows, design, options, findings)
     first = first_days(rows, design, last, options, findings)
     infected = rows.infected & ~(rows.earliest > last[0])
@@ -69,110 +70,26 @@ def build(rows: Rows, options: Options, findings: Findings) -> LineList:
     present = rows.size > 0
     if design == "sampled":  # not yet recruited
         present &= dated | (rows.tally(rows.status == Status.CASE) == 0)
-    household, source = _members(rows, present)
+    source = member_rows(rows, present)
     effects = read_effects(rows, source, options, findings)
     findings.stop_if_any()
     if not (infected & present[rows.owner]).any():
         raise findings.error("No infection falls within follow-up, so there is nothing to analyse.")
-    people = People(
-        household_id=np.array([rows.ids[at] for at in np.flatnonzero(present).tolist()], str),
-        frequency=rows.frequency[present],
-        household=(np.cumsum(present) - 1)[household],
-        start=date.min if rows.calendar.dated else 1,  # date.min has ordinal 1
-        effects={factor: tuple(each) for factor, each in effects.items()},
-        household_covariates={name: values[present] for name, values in covariates.items()},
-        **_persons(rows, infected, first, last, household, source, options, findings),
-    )
-    if rows.calendar.dated and design != "complete":
-        day = np.fmin.reduce([np.fmin.reduce(getattr(people, role)) for role in DAYS])
-        people = replace(people, start=1) if np.isnan(day) else people.from_day(int(day))
+    if (odd := (rows.flags["index"] == 1) & ~rows.infected & (rows.status != Status.NOBODY)).any():
+        findings.doubt(
+            f"The file flags {count(odd.sum(), 'index case')} not known to be infected, as in "
+            f"{rows.table.show()(int(odd.argmax()))}. The flag was not used: check the status."
+        )
     note_columns(rows.table, options, findings)
-    data = from_people(
-        people,
+    return partial(
+        from_people,
+        make_people(rows, present, source, infected, (first, last), covariates, effects, options),
         design,
         tested=tested,
         late_start=options.late_start,
         census=census,
         notes=tuple(findings.notes),
     )
-    return replace(data, doubts=(*findings.doubts, *find_doubts(data, options.weekly is None)))
-
-
-def _members(rows: Rows, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each member's household and row, or -1 for those with no row, who come last."""
-    size = rows.size * present
-    household = np.repeat(np.arange(len(size)), size)
-    listed = np.flatnonzero((rows.status != Status.NOBODY) & present[rows.owner])
-    place = np.arange(len(household)) - (np.cumsum(size) - size)[household]
-    source = np.full(len(household), -1)
-    has_row = place < (size - rows.absent)[household]
-    source[has_row] = listed[np.argsort(rows.owner[listed], kind="stable")][: has_row.sum()]
-    return household, source
-
-
-def _persons(
-    rows: Rows,
-    infected: np.ndarray,
-    first: Span,
-    last: Span,
-    household: np.ndarray,
-    source: np.ndarray,
-    options: Options,
-    findings: Findings,
-) -> dict[str, Any]:
-    """The fields of `People` that have a value for each person."""
-    table, days, flags, listed = rows.table, rows.days, rows.flags, source >= 0
-
-    def spread(values: np.ndarray, otherwise: Any) -> Any:
-        return np.where(listed, values[source], otherwise)
-
-    def of_cases(values: np.ndarray) -> Any:
-        return (
-            np.nan if np.isnan(values).all() else spread(np.where(infected, values, np.nan), np.nan)
-        )
-
-    def followed(own: np.ndarray, shared: np.ndarray) -> Any:
-        if np.isnan(shared).all() or (shared == shared[0]).all() & (own == shared[0]).all():
-            return shared[0]
-        return spread(own, shared[household])
-
-    unsure = Infection.NO if options.unknown == "uninfected" else Infection.UNKNOWN
-    infection = np.where(rows.status == Status.UNKNOWN, unsure, infected).astype(np.int8)
-    case = rows.status == Status.CASE
-    latest = np.where(np.isnan(days["onset_latest"]), days["first_positive"], days["onset_latest"])
-    if (odd := (flags["index"] == 1) & ~rows.infected & (rows.status != Status.NOBODY)).any():
-        findings.doubt(
-            f"{count(odd.sum(), 'index case')} not known to be infected, as in "
-            f"{table.show()(int(odd.argmax()))}, lost that flag. Check their status."
-        )
-    person, labels = table.get("person"), np.asarray(table.rows)
-    return {
-        "infection": spread(infection, np.int8(unsure if rows.everyone else Infection.NO)),
-        "person": ""
-        if person is None
-        else np.array([*person.texts, ""], object)[spread(person.codes, -1)],
-        "row": spread(labels if labels.dtype.kind == "i" else np.arange(len(labels)), -1),
-        "symptomatic": spread(
-            np.where(
-                case & infected & (flags["symptomatic"] < 0), np.int8(1), flags["symptomatic"]
-            ),
-            np.int8(-1),
-        ),
-        "onset_earliest": of_cases(rows.earliest),
-        "onset_latest": of_cases(
-            np.where(
-                case,
-                rows.onset,
-                np.where(latest <= days["onset_earliest"], days["onset_latest"], latest),
-            )
-        ),
-        "first_positive": of_cases(days["first_positive"]),
-        "reported": of_cases(days["reported"]),
-        "follow_up_start": followed(*first),
-        "follow_up_end": followed(*last),
-        "index": spread((flags["index"] == 1) & infected, False),
-        "primary": spread((flags["primary"] == 1) & infected, False),
-    }
 
 
 def _undated(rows: Rows, design: Design, options: Options, findings: Findings) -> bool:

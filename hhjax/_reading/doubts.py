@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
-from scipy.special import bdtrc, xlogy
 
 from hhjax._data.linelist import LineList
 from hhjax._data.people import Infection
@@ -49,6 +48,19 @@ def _many_unknown(data: LineList) -> Iterator[str]:
         )
 
 
+def _deviance(seen: float, expected: float) -> float:
+    """Of a Poisson count: about the square of its distance from the mean, in standard errors."""
+    return 2 * (seen * np.log(max(seen, 1e-9) / expected) - seen + expected)
+
+
+def _exceeds(seen: float, total: float, share: float, errors: float) -> bool:
+    """Whether `seen` of `total` is above this share, by so many standard errors."""
+    expected = share * total
+    return seen > expected and (
+        _deviance(seen, expected) + _deviance(total - seen, total - expected) > errors**2
+    )
+
+
 def _gaps(data: LineList) -> tuple[np.ndarray, np.ndarray]:
     """The days between each onset and the one before it at home, and that household."""
     order = np.argsort(data.case_household, kind="stable")
@@ -64,6 +76,8 @@ def _pace(gaps: np.ndarray) -> float:
 
 
 def _second_introduction(data: LineList) -> Iterator[str]:
+    if data.design == "cohort" or data.people.effects:  # their model expects such infections
+        return
     gaps, owner = _gaps(data)
     if len(gaps) and (long := gaps > max(14, _pace(gaps) * (np.log(len(gaps)) + 5))).any():
         homes = data.household[np.unique(owner[long])]
@@ -99,7 +113,7 @@ def _heaped(data: LineList) -> Iterator[str]:
     weekday = np.arange(3, len(cases) - 3) % 7
     seen, around = np.bincount(weekday, day, 7), np.bincount(weekday, week, 7)
     most = int((seen / np.maximum(around, 1)).argmax())
-    if seen[most] > 0.26 * around[most] and bdtrc(seen[most] - 1, int(around[most]), 1 / 7) < 2e-5:
+    if seen[most] > 0.26 * around[most] and _exceeds(seen[most], around[most], 1 / 7, 4.2):
         first = people.label(people.onset_latest[people.dated].min() + most)
         name = (
             f"{calendar.day_name[first.weekday()]}s" if isinstance(first, date) else "every 7th day"
@@ -119,7 +133,7 @@ def _week_numbers(data: LineList) -> Iterator[str]:
     gaps, _ = _gaps(data)
     if (
         len(gaps) >= 15
-        and bdtrc(np.count_nonzero(gaps <= 1) - 1, len(gaps), 0.8) < 0.02
+        and _exceeds(np.count_nonzero(gaps <= 1), len(gaps), 0.8, 2.4)
         and (gaps == 0).mean() > 0.45
     ):
         yield (
@@ -154,7 +168,7 @@ def _incomplete(data: LineList) -> Iterator[str]:
         days = np.column_stack([np.ones(last), np.arange(last)])
         each = np.exp(days @ beta)
         expected, slope = each.sum(), each @ days
-        deviance = 2 * (xlogy(seen, seen / expected) - seen + expected)
+        deviance = _deviance(seen, expected)
         spread = dispersion * (1 + slope @ covariance @ slope / expected)
         if seen < 0.65 * expected:
             found.append((deviance / spread, last, seen, expected))

@@ -1,5 +1,6 @@
 """Which column plays which role."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -165,12 +166,16 @@ def _find_spare(sheet: Sheet, layout: Layout, options: Options) -> None:
             continue
         if kind:
             layout.spare[at] = kind
-        elif len(texts) >= 10:
-            details[at] = len(texts)
-    if "person" not in layout.roles:  # the columns that best tell people apart
-        for at in sorted(details, key=lambda at: -details[at])[:2]:
-            unique = details[at] >= 0.9 * distinct_rows >= 18 and not _has_dates(sheet.sample[at])
-            layout.spare[at] = "name" if unique else "detail"
+        elif len(texts) >= 10 and not _has_dates(cells):
+            # Other numbers may follow from the onset, and so be equal wherever it is.
+            figures = 2 * sum(math.isfinite(number(text)) for text in texts) > len(texts)
+            if len(texts) >= max(0.9 * distinct_rows, 100 if figures else 18):
+                details[at] = "name"
+            elif not figures or name.startswith("age"):
+                details[at] = "detail"
+    if "person" not in layout.roles:  # the two that best tell people apart
+        best = sorted(details, key=lambda at: -len(set(sheet.sample[at])))[:2]
+        layout.spare |= {at: details[at] for at in best}
 
 
 def _has_dates(cells: Sequence[str]) -> bool:

@@ -1,6 +1,7 @@
 """Household ids, and the rows whose id is no household's."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -61,9 +62,12 @@ def check_ids(table: Table, options: Options, findings: Findings) -> np.ndarray:
             findings.each(found[column.codes], text, table.show())
     total = column.map(lambda text: bool(_TOTAL.fullmatch(text.casefold())), bool)
     trusted = "none" in options.own_codes("household", column.header)
-    total &= not trusted
+    # Among ids such as AB and XY, NK is one more.
+    letters = Counter(len(text) for text in column.texts if len(text) <= 3 and text.isalpha())
+    odd = not trusted and column.map(lambda x: not (x.isalpha() and letters[len(x)] > 5), bool)
+    total &= odd
     stray = np.zeros_like(blank) if trusted else _stray(table) & ~blank & ~total
-    void = np.zeros_like(blank) if trusted else _placeholders(column)
+    void = _placeholders(column) & odd
     for rows, what in (
         (total, "A row of totals is not a person. Delete it"),
         (stray, "Some rows look like a footer or a remark, not a person. Delete them"),

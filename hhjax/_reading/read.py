@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal
@@ -16,9 +17,10 @@ from hhjax._data.wording import Findings
 from hhjax._errors import FitWarning, InputError
 from hhjax._reading import saved
 from hhjax._reading.build import build
+from hhjax._reading.doubts import find_doubts
 from hhjax._reading.join import join as join_tables
-from hhjax._reading.options import check_options
-from hhjax._reading.rows import read_rows
+from hhjax._reading.options import Options, check_options
+from hhjax._reading.rows import Rows, read_rows
 from hhjax._reading.table import read_tables
 
 Source = str | os.PathLike[str] | pd.DataFrame
@@ -135,12 +137,19 @@ def read_linelist(
         raise InputError(f"Give the path of a file or a DataFrame, not a {type(source).__name__}.")
     options, findings = check_options(given), Findings(name)
     with suppress(MemoryError):
-        table = join_tables(read_tables(opened, options, findings), options, findings)
-        data = build(read_rows(table, options, findings), options, findings)
+        data = build(_rows(opened, options, findings), options, findings)()
+        doubts = find_doubts(data, by_week=options.weekly is None)
+        data = replace(data, doubts=(*findings.doubts, *doubts))
         for doubt in data.doubts:
             warnings.warn(doubt, FitWarning, stacklevel=2)
         return data
     raise findings.error("There is not enough memory. Keep only the infected households.")
+
+
+def _rows(source: Path | pd.DataFrame, options: Options, findings: Findings) -> Rows:
+    return read_rows(
+        join_tables(read_tables(source, options, findings), options, findings), options, findings
+    )
 
 
 def _carried(frame: pd.DataFrame, given: Mapping[str, object]) -> dict:

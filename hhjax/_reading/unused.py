@@ -20,6 +20,8 @@ def check_unused(rows: Rows, options: Options, findings: Findings) -> None:
     table = rows.table
     if "status" not in table.roles and "status" not in options.columns:
         _statuses(rows, findings)
+    if options.status_codes and "status" not in table.roles:
+        findings.problem(f"For status_codes, name the column with {column_option('status')}.")
     for kind, column in table.spare:
         if check := {"onset": _onsets, "count": _counts, "frequency": _frequencies}.get(kind):
             check(rows, column, options, findings)
@@ -82,7 +84,11 @@ def _onsets(rows: Rows, column: Column, options: Options, findings: Findings) ->
         return
     header, main = column.header, table["onset"].header
     remedy = f"If it holds the onsets, give {column_option('onset', header)}."
-    if _OTHERS.search(plain(header)) and not rows.everyone:
+    if re.search("index|primary", plain(header)):
+        against = given & (rows.tally(days.day == rows.onset) == 0)[rows.owner]
+        against &= 2 * against.sum() > given.sum()
+        remedy = "If the rows are contacts alone, add a row for each index case."
+    elif _OTHERS.search(plain(header)) and not rows.everyone:
         against = given & (days.day != rows.onset)
         both = column_option("onset", f"{main}+{header}")
         remedy = f"If it holds other members' onsets, give {both}."

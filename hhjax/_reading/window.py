@@ -60,6 +60,11 @@ def first_days(
         "Some follow-up ends before it starts. Correct it.",
         rows.table.show(),
     )
+    if design == "cohort" and (early := rows.onset < own).any():
+        findings.doubt(
+            f"The cohort has {count(early.sum(), 'onset')} before follow-up started, as in "
+            f"{rows.table.show(rows.table.get('onset'))(int(early.argmax()))}. Check the days."
+        )
     if (last[0] - own >= limits.DAYS).any():
         findings.problem(f"Some follow-up lasts over {limits.DAYS:,} days, which is the limit.")
     return own, first

@@ -44,6 +44,8 @@ CASES = [
     ("hh,onset,positive a,1,TRUE a,,TRUE a,,FALSE a,2,FALSE", "", "--columns status=positive", (1, 4, 1, 1, 0)),
     (f"{H},contact_onset a,3,1,4 b,3,2,", "", "--columns onset=onset+contact_onset", (2, 6, 3, 0, 0)),
     ("hh,size,date,fever_onset a,3,9,1 a,3,9,4", "", "--columns onset=fever_onset", (1, 3, 2, 0, 0)),
+    ("hh,status,onset,index_onset a,1,4,1 a,0,,1 b,0,,2", S, "--ignore-columns index_onset", (2, 3, 1, 0, 0)),
+    (f"{H},got a,2,1,2", "--status-codes 2=case", "--columns status=HEADER|got", (1, 2, 1, 0, 0)),
     (f"{H},cases a,4,1,1 a,4,2,2 b,2,3,0", "", "--columns cases=cases", (2, 6, 3, 0, 0)),
     (f"{H},freq a,3,1,2 b,2,2,5", S, "--columns households=freq", (7, 16, 7, 0, 0)),
     (f"who,visit,hh,onset {VISITS}", "", "--columns person=HEADER|who", (2, 4, 2, 0, 0)),
