@@ -1,18 +1,24 @@
-"""What one value of the likelihood costs: python -m benchmarks.likelihood_speed"""
+"""What the likelihood costs: python -m benchmarks.likelihood_speed [PART ...]
+
+The parts are values, rates, exponentials and release.
+"""
 
 import resource
 import subprocess
 import sys
 import time
+from functools import partial
 
 import jax
 import numpy as np
 
 import hhjax
 from benchmarks import plain_recipe
+from benchmarks.release import both
 from benchmarks.study import cpu_seconds, table
-from hhjax._fitting.problem import Likelihood
-from hhjax._markov.likelihood.api import compiled_parts
+from hhjax._core.family import How, Likelihood
+from hhjax._markov.family import FAMILY
+from hhjax._markov.likelihood.api import compiled_parts, packed_for
 
 PAPER = hhjax.SIR(0.32, 0.4, 1 / 3)
 LARGE_FIT = """
@@ -21,18 +27,39 @@ model = hhjax.SIR(0.32, 0.4, 1 / 3)
 data = hhjax.simulate(model, 3, seed=1, households=100_000, min_households=400)
 print(hhjax.summary(hhjax.fit(data, method="bpa", draws=250)).head(5))
 """
+BOTH_MODES = """
+import json, time, jax, hhjax
+jax.config.update("jax_enable_x64", True)
+data = hhjax.simulate(hhjax.SIR(0.32, 0.4, 1 / 3), 3, seed=1, households=400, min_households=400)
+x, found = jax.numpy.array([0.32, 0.4, 1 / 3]), {}
+for name in "bpa", "corrected":
+    value = lambda x: getattr(hhjax, name + "_log_likelihood")(hhjax.SIR(*x), data)
+    for kind, call in ("value", jax.jit(value)), ("gradient", jax.jit(jax.grad(value))):
+        times = []
+        for _ in range(101):
+            start = time.process_time()
+            call(x).block_until_ready()
+            times.append(time.process_time() - start)
+        found[f"{name} {kind}"] = times[0], sorted(times)[50]
+print(json.dumps(found))
+"""
+LIKELIHOODS = {
+    "within": lambda *given, **options: hhjax.within_log_likelihood(*given, **options).sum(),
+    "bpa": hhjax.bpa_log_likelihood,
+    "corrected": hhjax.corrected_log_likelihood,
+}
 
 
 def cost(data, method, rows, model=PAPER):
     """A value, and the CPU seconds for compiling and for each value, as the samplers pay them."""
-    likelihood = Likelihood(model, data, method)
+    likelihood = Likelihood(FAMILY, model, data, How(method))
     models = jax.tree.map(lambda x: np.full(rows, x), model)
 
-    def values():
+    def totals():
         return likelihood(models, lambda result: result.total)
 
-    first = cpu_seconds(values)[1]
-    found, seconds = cpu_seconds(values, 3)
+    first = cpu_seconds(totals)[1]
+    found, seconds = cpu_seconds(totals, 3)
     return found[0], first - seconds, seconds / rows
 
 
@@ -46,7 +73,7 @@ def panjer(count, mean, cluster):
     return log_scale + np.log(recent[0])
 
 
-def main():
+def values():
     usual = hhjax.simulate(PAPER, 3, seed=1, households=400, min_households=400)
     large = hhjax.simulate(PAPER, 3, seed=1, households=100_000, min_households=400)
     slow_model = hhjax.SIR(0.19, 0.4, 1 / 3)
@@ -74,7 +101,7 @@ def main():
         f"The large outbreak costs {each[large, 'bpa'] / each[usual, 'bpa']:.0f} times the usual."
     )
 
-    parts = jax.device_get(compiled_parts(PAPER, Likelihood(PAPER, large, "bpa").packed, "bpa"))
+    parts = jax.device_get(compiled_parts(PAPER, packed_for(PAPER, large, "bpa")[0], "bpa"))
     days = list(zip(large.new_households, parts.force, parts.between, strict=False))[1:]
     error = max(abs(term - panjer(h, force, parts.clusters[0])) for h, force, term in days)
     print(
@@ -86,5 +113,54 @@ def main():
     print(f"A whole fit of it: {time.perf_counter() - start:.0f} s, {peak:.0f} MB at most.")
 
 
+def value_and_gradient(method, model, data, **options):
+    """The CPU ms of each, for packed data and with respect to every parameter."""
+    value = partial(LIKELIHOODS[method], **options)
+    stack = hhjax.pack(model, [data])  # which is padded no more than a fit pads it
+    given = jax.tree.map(jax.numpy.asarray, model), jax.tree.map(lambda x: x[0], stack)
+    calls = [partial(jax.jit(f), *given) for f in (value, jax.value_and_grad(value))]
+    return [cpu_seconds(call, 12)[1] * 1e3 for call in calls]
+
+
+def rates():
+    rows = []
+    for households in (400, 4000):
+        data = hhjax.simulate(PAPER, 3, seed=1, households=households, min_households=400)
+        spread = np.random.default_rng(0).normal(0, 0.5, len(data.size))
+        model = PAPER.replace(beta=0.4 * np.exp(spread))
+        packing = cpu_seconds(lambda model=model, data=data: hhjax.pack(model, data))[1]
+        for method in LIKELIHOODS:
+            value, gradient = value_and_gradient(method, model, data)
+            cells = (f"{x:.1f}" for x in (value, gradient, gradient / value, packing))
+            rows.append([len(data.size), method, *cells])
+    table(["Betas", "Likelihood", "Value (CPU ms)", "Gradient", "Ratio", "Packing (s)"], rows)
+
+
+def exponentials():
+    hidden = hhjax.SEIR(None, 0.9, 0.4, 0.5, detection=0.6)
+    study = {"design": "sampled", "households": 200, "follow_up_days": 8}
+    cases = {
+        "SIR": (PAPER, "bpa", hhjax.simulate(PAPER, 3, seed=1, households=400, min_households=400)),
+        "SEIR with detection": (hidden, "within", hhjax.simulate(hidden, 4, seed=1, **study)),
+    }
+    rows = [
+        [name, way, *(f"{x:.2f}" for x in value_and_gradient(method, model, data, exponential=way))]
+        for name, (model, method, data) in cases.items()
+        for way in ("uniformisation", "expm")
+    ]
+    table(["Model", "Exponential", "Value (CPU ms)", "Gradient"], rows)
+
+
+def release():
+    now, then = both(BOTH_MODES)
+    rows = [
+        [name, f"{now[name][1] * 1e3:.2f}", *(f"{x:.2f}" for x in np.divide(now[name], then[name]))]
+        for name in now
+    ]
+    table(["Call", "CPU ms", "First call over the release's", "Later calls over its"], rows)
+
+
 if __name__ == "__main__":
-    main()
+    parts = {part.__name__: part for part in (values, rates, exponentials, release)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
