@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         pack,
         within_log_likelihood,
     )
-    from hhjax._markov.models import SEIR, SIR
+    from hhjax._markov.models import SEIR, SEPIR, SIR
     from hhjax._markov.thresholds import growth_rate, r_star
     from hhjax._profile.model import Profile
     from hhjax._reading.read import read_linelist
@@ -38,6 +38,7 @@ _HOMES = {
     "read_linelist": "_reading.read",
     "SIR": "_markov.models",
     "SEIR": "_markov.models",
+    "SEPIR": "_markov.models",
     "Profile": "_profile.model",
     "FinalSize": "_final_size.model",
     "growth_rate": "_markov.thresholds",
@@ -62,6 +63,7 @@ _HOMES = {
 
 __all__ = [
     "SEIR",
+    "SEPIR",
     "SIR",
     "FinalSize",
     "FitWarning",

@@ -37,7 +37,7 @@ def simulate(  # type: ignore[misc]
     late_start: int = 0,
     follow_up_days: int | Sequence[int] | np.ndarray | None = None,
     co_primary: float = 0.0,
-    tested: bool = True,
+    tested: bool | None = None,
     starts: Mapping[str, Any] | None = None,
     window_share: float = 0.0,
     window_days: int = 3,
@@ -80,7 +80,8 @@ def simulate(  # type: ignore[misc]
             draw from (sampled).
         co_primary: the probability that a second member, infected outside, shows an onset later
             on the first day (sampled).
-        tested: whether infections that show no onset are counted, in `undated` (sampled).
+        tested: whether infections that show no onset are counted at the end. By default they are
+            in a sampled design, and not in a complete one.
         starts: by a covariate's name, the day from which it holds, or days to draw from (profile).
         window_share: the share of onsets that are known only within a window (profile).
         window_days: the length of those windows.

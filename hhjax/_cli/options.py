@@ -120,6 +120,9 @@ def fitting(
         list[str] | None, flag("NAME,...", f"Also any of {', '.join(_OPTIONAL)}.")
     ] = None,
     latent_stages: Annotated[int | None, flag("N", "Erlang shape of the latent period.")] = None,
+    presymptomatic_stages: Annotated[
+        int | None, flag("N", "Erlang shape of the infectious stage before onset (sepir).")
+    ] = None,
     infectious_stages: Annotated[int, flag("N", "Erlang shape of the infectious period.")] = 1,
     alpha_changes: Annotated[
         list[str] | None, flag("DAY,...", "ISO dates or day numbers from which alpha changes.")

@@ -54,7 +54,9 @@ def _study(
         str | None, flag("DAYS,...", "Days of follow-up, or several to draw from (sampled).")
     ] = None,
     co_primary: Annotated[float, flag("P", "Chance of a second first-day case (sampled).")] = 0.0,
-    tested: Annotated[bool, typer.Option(help="List infections with no onset (sampled).")] = True,
+    tested: Annotated[
+        bool | None, typer.Option(help="List infections with no onset; by default, if sampled.")
+    ] = None,
     starts: Annotated[
         list[str] | None, flag("NAME=DAY,...", "The days from which a covariate holds (profile).")
     ] = None,

@@ -11,6 +11,9 @@ from hhjax._families import MODELS, class_named, table_of
 _METAVARS = {"number": "X", "numbers": "X,...", "labels": "NAME=X"}
 _STRUCTURE = {
     "latent_stages": Annotated[int | None, flag("N", "Erlang shape of the latent period.")],
+    "presymptomatic_stages": Annotated[
+        int | None, flag("N", "Erlang shape of the infectious stage before onset (sepir).")
+    ],
     "infectious_stages": Annotated[int | None, flag("N", "Erlang shape of the infectious period.")],
     "change_days": Annotated[
         str | None, flag("DAY,...", "The days from which --alpha takes its next value.")
@@ -35,7 +38,7 @@ def truth(model: str | None, **given: Any) -> dict[str, Any]:
     latent = "sigma" in given
     if model is None:
         model = "seir" if latent else "sir"
-    if not latent and (model == "seir" or (model == "sir" and "latent_stages" in given)):
+    if not latent and (model in ("seir", "sepir") or (model == "sir" and "latent_stages" in given)):
         raise InputError("A latent period needs --sigma, one over its mean in days.")
     if latent and model == "sir":
         raise InputError("--model sir has no latent period. Leave out --sigma, or choose seir.")

@@ -1,6 +1,7 @@
 """Rounding array sizes up to a few values, so that similar data share compiled programs."""
 
 from collections.abc import Mapping
+from copy import copy
 
 import numpy as np
 
@@ -11,8 +12,16 @@ class Padding:
     def __init__(self, floors: Mapping[str, int] | None = None) -> None:
         self.floors = floors or {}
         self.chosen: dict[str, int] = {}
+        self._prefix = ""
+
+    def part(self, name: str) -> "Padding":
+        """For another set of arrays with sizes of the same names. It shares floors and choices."""
+        part = copy(self)
+        part._prefix = f"{self._prefix}{name} "
+        return part
 
     def exactly(self, name: str, needed: int) -> int:
+        name = self._prefix + name
         self.chosen[name] = max(int(needed), self.floors.get(name, 0))
         return self.chosen[name]
 

@@ -39,6 +39,7 @@ def fit(
     exponential: Literal["uniformisation", "expm"] | None = None,
     profile: Sequence[float] | None = None,
     outside_series: Sequence[float] | None = None,
+    presymptomatic_stages: int | None = None,
 ) -> Result:
     """The posterior of a household model, as ArviZ's object. It runs in float64.
 
@@ -47,9 +48,9 @@ def fit(
     Args:
         data: from `read_linelist` or `simulate`. Its covariates get rate ratios, and its undated
             infections a detection probability.
-        model: "sir", "seir", "profile" or "final-size". By default "sir", but "profile" with
-            person-level covariates or a cohort, and "final-size" with no dates. Or your own
-            numpyro model: a function of the data that calls `observe` once.
+        model: "sir", "seir", "sepir", "profile" or "final-size". By default "sir", but "profile"
+            with person-level covariates or a cohort, and "final-size" with no dates. Or your
+            own numpyro model: a function of the data that calls `observe` once.
         method: for a complete design. By default the corrected likelihood, or the exact method if
             enough of a known population is infected to matter. "bpa" is the paper's approximation.
         sampler: for a likelihood "importance" (the default up to 20 parameters; it falls back to
@@ -72,6 +73,7 @@ def fit(
         exponential: as for `bpa_log_likelihood`.
         profile: for the profile model, the chances of a serial interval of 1, 2, ... days.
         outside_series: for the profile model of a cohort, a factor on `community` for each day.
+        presymptomatic_stages: for "sepir", the Erlang shape of the infectious stage before onset.
     """
     options = {
         "model": model,
@@ -91,6 +93,7 @@ def fit(
         "exponential": exponential,
         "profile": profile,
         "outside_series": outside_series,
+        "presymptomatic_stages": presymptomatic_stages,
     }
     with jax.enable_x64(True), progress_bar("Fitting", progress) as report:
         result = run(prepare(data, options), report)

@@ -24,6 +24,7 @@ _OF_THE_MODEL: dict[str, Any] = {
     "prior": None,
     "estimate": (),
     "latent_stages": None,
+    "presymptomatic_stages": None,
     "infectious_stages": 1,
     "alpha_changes": (),
     "profile": None,

@@ -1,14 +1,14 @@
 """The Markov chain of one household, as data: states, transitions, and what each state shows.
 
-Everything downstream reads only a `Chain`, so a new disease model is a change to `_moves` and
+Everything downstream reads only a `Chain`, so a new disease model is a change to `Structure` and
 `_rate_table`.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache
 from math import comb
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,45 +19,103 @@ from hhjax._markov.models import Model
 
 MAX_STATES = 20_000
 
-# A transition's rate is a count (of people, or of pairs) times one entry of the rate table. The
-# entry is a cause times the chance of an outcome: an onset may be shown or stay hidden.
-CONTACT, COMMUNITY, PROGRESS, RECOVER = range(4)
-SILENT, SHOWN, HIDDEN = range(3)
-RATE_KINDS = 4 * 3
+# A transition's rate is a count of people times one entry of the rate table, and for a contact
+# times the household's infectiousness. The entry is a cause times the chance of an outcome.
+CONTACT, COMMUNITY, PROGRESS, SICKEN, RECOVER = range(5)
+CERTAIN, DETECTED, UNDETECTED = range(3)
+RATE_KINDS = 5 * 3
 
 
 class Structure(NamedTuple):
-    """What decides a model's states and transitions, as against their rates."""
+    """What decides a model's states and transitions, as against their rates.
+
+    The compartments are the susceptible, the latent stages, and a track of infectious stages,
+    those before onset first. If undetected infections are `milder`, they take a second track.
+    """
 
     latent_stages: int
+    presymptomatic_stages: int
     infectious_stages: int
-    hidden: bool
+    hidden: bool  # whether some infections show no onset
+    milder: bool
     community: bool
 
     @classmethod
     def of(cls, model: Model) -> "Structure":
+        hidden = model.detection is not None
         return cls(
             model.latent_stages,
+            model.presymptomatic_stages,
             model.infectious_stages,
-            model.detection is not None,
+            hidden,
+            hidden and model.undetected_infectivity is not None,
             model.community is not None,
         )
+
+    @property
+    def unseen(self) -> bool:
+        """Whether a household can be infectious before it shows an onset."""
+        return self.hidden or self.presymptomatic_stages > 0
+
+    @property
+    def infectious_from(self) -> int:
+        return 1 + self.latent_stages
+
+    @property
+    def ill_from(self) -> int:
+        return self.infectious_from + self.presymptomatic_stages
+
+    @property
+    def stages(self) -> int:
+        """The steps from susceptible to recovered."""
+        return self.ill_from + self.infectious_stages
+
+    @property
+    def stage(self) -> np.ndarray:
+        """[compartments] how many of those steps each has taken."""
+        second = range(self.infectious_from, self.stages) if self.milder else ()
+        return np.array([*range(self.stages), *second])
+
+    def onward(self, compartment: int) -> list[tuple[int, int, bool]]:
+        """Where someone may go next (-1 is recovered), the outcome, and if that shows an onset."""
+        stage, after = self.stage[compartment] + 1, compartment + 1
+        onset = stage == self.ill_from and compartment < self.stages
+        if stage == self.stages:
+            return [(-1, CERTAIN, False)]
+        if self.milder and stage == self.infectious_from:
+            return [(after, DETECTED, onset), (self.stages, UNDETECTED, False)]
+        if onset and self.hidden and not self.milder:
+            return [(after, DETECTED, True), (after, UNDETECTED, False)]
+        return [(after, CERTAIN, onset)]
+
+    def infectivity(self, model: Model) -> jax.Array:
+        """[compartments] the factor on alpha and beta."""
+        track = [model.presymptomatic_infectivity] * self.presymptomatic_stages
+        track += [1.0] * self.infectious_stages
+        second = [model.undetected_infectivity * each for each in track] if self.milder else []
+        return jnp.array([0.0] * self.infectious_from + track + second)
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
     """States, sorted by onsets shown and then hidden, and their transitions, padded with zeros."""
 
-    people: np.ndarray  # [states, compartments] susceptible, each latent and infectious stage
+    people: np.ndarray  # [states, compartments]
     shown: np.ndarray  # [states] onsets shown so far (the paper's w)
-    undated: np.ndarray  # [states] onsets that stayed hidden
-    infectious: np.ndarray  # [states]
+    undated: np.ndarray  # [states] infections that will never show one
+    found: np.ndarray  # [states] those who have become infectious and shown none, as a test finds
     active: np.ndarray  # [states] whether any transition is left
+    left: np.ndarray  # [states] steps until all have recovered; each transition takes one
     to: np.ndarray  # [states, width]
     count: np.ndarray  # [states, width]
     kind: np.ndarray  # [states, width] column of the rate table
-    start: np.ndarray  # [2] the state at the first case's onset, if shown and if hidden
-    rank: np.ndarray  # [states] a numbering in which every transition goes up
+    moved: np.ndarray  # [states, width, 2] the compartments that someone leaves and enters
+    start: np.ndarray  # [2] the state as the first case becomes infectious, if detected and if not
+
+    @cached_property
+    def rank(self) -> np.ndarray:
+        """[states] a numbering in which every transition goes up."""
+        return np.argsort(np.argsort(-self.left, kind="stable"))
 
     def level(self, shown: int, most_undated: int = MAX_STATES) -> np.ndarray:
         """The states with this many onsets shown. A limit on hidden ones keeps the first few."""
@@ -68,48 +126,56 @@ class Chain:
 State = tuple[int, ...]  # the people in each compartment, then the onsets shown
 
 
-def _moves(state: State, structure: Structure) -> Iterator[tuple[State, int, int]]:
-    """Each transition out of `state`: where to, its count and its kind."""
+def _after(state: State, source: int, target: int, shows: bool) -> State:
+    after = list(state)
+    after[source] -= 1
+    after[target] += target >= 0
+    after[-1] += shows
+    return tuple(map(int, after))
+
+
+def _moves(state: State, structure: Structure, onward: list) -> Iterator[tuple[Any, ...]]:
+    """Each transition out of `state`: where to, its count, its kind, and who moves where."""
     *people, shown = state
-    onset = 1 + structure.latent_stages
-    causes = [(0, CONTACT, people[0] * sum(people[onset:]))]
-    if structure.community and shown:
-        causes.append((0, COMMUNITY, people[0]))
-    causes += [(c, PROGRESS if c < onset else RECOVER, people[c]) for c in range(1, len(people))]
-    for compartment, cause, count in causes:
-        if not count:
-            continue
-        after = [*people, 0]
-        after[compartment] -= 1
-        after[compartment + 1] += 1
-        outcomes = [SHOWN, HIDDEN] if structure.hidden else [SHOWN]
-        for outcome in outcomes if compartment + 1 == onset else [SILENT]:
-            yield (*after[:-1], shown + (outcome == SHOWN)), count, 3 * cause + outcome
+    causes = [(0, CONTACT)] * any(people[structure.infectious_from :])
+    causes += [(0, COMMUNITY)] * bool(structure.community and shown)
+    for c, stage in enumerate(structure.stage.tolist()[1:], start=1):
+        passed = (stage >= structure.infectious_from) + (stage >= structure.ill_from)
+        causes.append((c, (PROGRESS, SICKEN, RECOVER)[passed]))
+    for c, cause in causes:
+        for target, outcome, shows in onward[c] if people[c] else ():
+            yield _after(state, c, target, shows), people[c], 3 * cause + outcome, c, target
 
 
 def _rate_table(model: Model, pair_rate: jax.Array) -> jax.Array:
     """[types, RATE_KINDS], from the rate between two members of each type of household."""
-    others = (
-        0.0 if model.community is None else model.community,
-        model.latent_stages * model.sigma if model.latent_stages else 0.0,
-        model.infectious_stages * model.gamma,
-    )
+    others = (0.0 if model.community is None else model.community, *stage_rates(model))
     causes = jnp.stack(jnp.broadcast_arrays(pair_rate, *others), axis=1)
     shown = 1.0 if model.detection is None else model.detection
     outcomes = jnp.stack([1.0, shown, 1 - shown])
     return (causes[:, :, None] * outcomes[None, None, :]).reshape(-1, RATE_KINDS)
 
 
+def stage_rates(model: Model) -> tuple[Any, Any, Any]:
+    """The rates of leaving a latent, a presymptomatic and an infectious stage; 0 with none."""
+    early = model.presymptomatic_stages
+    return (
+        model.latent_stages * model.sigma if model.latent_stages else 0.0,
+        early / model.presymptomatic_period if early else 0.0,
+        model.infectious_stages * model.gamma,
+    )
+
+
 def _count_states(members: int, structure: Structure) -> int:
-    compartments = 2 + structure.latent_stages + structure.infectious_stages
+    compartments = len(structure.stage) + 1
     states = comb(members + compartments - 1, members)
-    past_onset = members * (structure.infectious_stages + 1) / compartments
-    return round(states * (1 + past_onset * structure.hidden))
+    either_way = 1 if structure.milder else structure.infectious_stages + 1
+    return round(states * (1 + structure.hidden * members * either_way / compartments))
 
 
 @lru_cache(maxsize=256)
 def chain(members: int, structure: Structure) -> Chain:
-    """The chain of a household, from the onset of its first case."""
+    """The chain of a household, from when its first case becomes infectious."""
     if (needed := _count_states(members, structure)) > MAX_STATES:
         largest = max(
             n for n in range(min(members, 300)) if _count_states(n, structure) <= MAX_STATES
@@ -119,41 +185,57 @@ def chain(members: int, structure: Structure) -> Chain:
             f"limit is {MAX_STATES:,}, which allows households of up to {largest}. Use fewer "
             "stages, or leave out the largest households."
         )
-    first = (members - 1, *[0] * structure.latent_stages, 1)
-    first += (0,) * (structure.infectious_stages - 1)
-    starts = [(*first, 1), (*first, int(not structure.hidden))]
-    moves: dict[State, list[tuple[State, int, int]]] = {}
+    stage, source = structure.stage, structure.latent_stages
+    onward = [structure.onward(c) for c in range(len(stage))]
+    before = _after((members, *[0] * len(stage)), 0, source, False)
+    starts = [_after(before, source, to, shows) for to, _, shows in onward[source]]
+    moves: dict[State, list[tuple[Any, ...]]] = {}
     waiting = list(starts)
     while waiting:
         if (state := waiting.pop()) not in moves:
-            moves[state] = list(_moves(state, structure))
+            moves[state] = list(_moves(state, structure, onward))
             waiting += [move[0] for move in moves[state]]
 
-    onset = 1 + structure.latent_stages
-    states = sorted(moves, key=lambda state: (state[-1], -sum(state[:onset]), state))
+    states = sorted(moves, key=lambda state: (state[-1], -sum(state[: structure.ill_from]), state))
     index = {state: i for i, state in enumerate(states)}
-    edges = np.zeros((len(states), max(map(len, moves.values())), 3), int)
+    edges = np.zeros((len(states), max(map(len, moves.values())), 5), int)
     for i, state in enumerate(states):
-        for j, (after, count, kind) in enumerate(moves[state]):
-            edges[i, j] = index[after], count, kind
+        for j, (after, *rest) in enumerate(moves[state]):
+            edges[i, j] = index[after], *rest
     people, shown = np.array(states)[:, :-1], np.array(states)[:, -1]
-    left = people @ np.arange(people.shape[1], 0, -1)  # each transition takes one off
     return Chain(
         people=people,
         shown=shown,
-        undated=members - people[:, :onset].sum(1) - shown,
-        infectious=people[:, onset:].sum(1),
+        undated=members - people[:, : structure.ill_from].sum(1) - shown,
+        found=members - people[:, : structure.infectious_from].sum(1) - shown,
         active=edges[:, 0, 1] > 0,
+        left=people @ (structure.stages - stage),
         to=edges[..., 0],
         count=edges[..., 1],
         kind=edges[..., 2],
-        start=np.array([index[state] for state in starts]),
-        rank=np.argsort(np.argsort(-left, kind="stable")),
+        moved=edges[..., 3:],
+        start=np.array([index[starts[0]], index[starts[-1]]]),
     )
 
 
+@lru_cache(maxsize=256)
+def unseen_chain(members: int, structure: Structure) -> Chain:
+    """The states before any onset has shown, as level 1, and one last state for after it."""
+    whole = chain(members, structure)
+    n = len(whole.level(0))
+    cut = {
+        name: np.concatenate([value[:n], np.zeros_like(value[:1])])
+        for name in (field.name for field in fields(whole) if field.name != "start")
+        for value in [getattr(whole, name)]
+    }
+    cut["shown"], cut["left"][n] = 1 + (np.arange(n + 1) == n), -1
+    return replace(whole, **cut | {"to": np.minimum(cut["to"], n), "start": whole.start.clip(0, n)})
+
+
 def transition_rates(
-    model: Model, pair_rate: jax.Array, kind: jax.Array, count: jax.Array
+    model: Model, pair_rate: jax.Array, kind: jax.Array, count: jax.Array, infectious: jax.Array
 ) -> jax.Array:
     """The rate of each transition. `kind` counts along the flattened tables of all types."""
-    return _rate_table(model, pair_rate).ravel()[kind] * count
+    contact = kind % RATE_KINDS // 3 == CONTACT
+    rates = _rate_table(model, pair_rate).ravel()[kind] * count
+    return rates * jnp.where(contact, infectious[:, None], 1)

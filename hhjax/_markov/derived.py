@@ -1,6 +1,6 @@
 """The quantities reported for each draw: the parameters, and what follows from them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -12,14 +12,13 @@ from hhjax._core.padding import Padding
 from hhjax._data.linelist import LineList
 from hhjax._markov import thresholds
 from hhjax._markov.chain import Structure
-from hhjax._markov.households import Households, Types, lay_out, types_in, types_of
+from hhjax._markov.households import Households, lay_out
+from hhjax._markov.intervals import realised
 from hhjax._markov.models import Model
+from hhjax._markov.present import infections
 from hhjax._markov.specify import structure_of
 from hhjax._markov.table import TABLE
-
-
-def attack_sizes(data: LineList) -> list[int]:
-    return [int(size) for size in np.unique(data.size) if size > 1] or [2]
+from hhjax._markov.types import Types, attack_sizes, types_in, types_of
 
 
 def baseline_types(data: LineList) -> Types:
@@ -36,7 +35,7 @@ def _from_chains(model: Model, given: tuple[Households | None, Households]) -> d
     return found
 
 
-def _each_distinct(program: RowWise, models: Model) -> Any:
+def _each_distinct(program: Callable[[Model], Any], models: Model) -> Any:
     """Resampled draws repeat."""
     leaves = [leaf.reshape(len(leaf), -1) for leaf in jax.tree.leaves(models)]
     rows = np.ascontiguousarray(np.hstack(leaves))
@@ -46,14 +45,27 @@ def _each_distinct(program: RowWise, models: Model) -> Any:
     return jax.tree.map(lambda x: x[inverse], found)
 
 
+def _before_onset(models: Model, types: Types) -> dict[str, Variable]:
+    named = {
+        "incubation_period": thresholds.incubation_period(models),
+        "presymptomatic_share": thresholds.presymptomatic_share(models),
+        "serial_interval": thresholds.serial_interval(models),
+    }
+    if types.members.max() > 1:
+        plain = thresholds.undisturbed(models).replace(change_days=())
+        at_home = _each_distinct(lambda models: realised(models, types).T, plain)
+        named["household_generation_time"], named["household_serial_interval"] = at_home.T
+    return {name: Variable(np.asarray(values)) for name, values in named.items()}
+
+
 def quantities(
     fit: Likelihood, models: Model, census: Mapping[int, int] | None
 ) -> dict[str, Variable]:
     data, sizes = fit.data, attack_sizes(fit.data)
-    plain = thresholds.undisturbed(models).replace(change_days=())
+    types = types_in(data, fit.shape)[0]
+    plain = thresholds.undisturbed(models, types).replace(change_days=())
     structure, own_betas = Structure.of(plain), np.ndim(fit.shape.beta) > 0
     padding = Padding({name: fit.sizes[name] for name in ("types", "members", "width")})
-    types = types_in(data, fit.shape)[0]
     population = None
     if data.design == "complete":
         population = lay_out(types_of(census) if census else types, structure, padding)
@@ -77,6 +89,10 @@ def quantities(
         named["beta"] = Variable(models.beta, {"household": data.household})
     if models.latent_stages:
         named["latent_period"] = Variable(1 / models.sigma)
+    if models.presymptomatic_stages:
+        named |= _before_onset(models, types)
+    if population is not None and fit.packing.arrays.unseen is not None:
+        named["infections"] = Variable(infections(fit, models))
     if population is None:
         named.pop("alpha", None)
     else:

@@ -20,10 +20,10 @@ from hhjax._markov.chain import Structure
 from hhjax._markov.likelihood import any_history
 from hhjax._markov.likelihood.pack import Packed, pack, roomier
 from hhjax._markov.likelihood.parts import Method, Parts, likelihood_parts
-from hhjax._markov.models import SEIR, SIR, Model, check_single, periods
+from hhjax._markov.models import SEIR, SEPIR, SIR, Model, check_single, periods
 from hhjax._markov.table import TABLE
 
-__all__ = ["FAMILY", "SEIR", "SIR"]
+__all__ = ["FAMILY", "SEIR", "SEPIR", "SIR"]
 
 
 class Markov(Family):
@@ -31,6 +31,7 @@ class Markov(Family):
     designs = ("complete", "sampled")
     options = (
         "latent_stages",
+        "presymptomatic_stages",
         "infectious_stages",
         "alpha_changes",
         "population_households",
@@ -109,7 +110,7 @@ class Markov(Family):
         return outcomes.score_histories(model, steps, value, method=how.method)
 
     def specify(self, data: LineList, options: Mapping[str, Any]) -> tuple[Model, Prior]:
-        check_view(data)
+        check_view(data, ["undated"])
         return specify.specify(data, options)
 
     def model_at(self, shape: Model, values: Mapping[str, Any]) -> Model:
@@ -160,9 +161,15 @@ class Markov(Family):
         return predictive.replicate(fit, models, kept, _used_census(route), rng)
 
     def doubts(self, fit: Likelihood) -> list[str]:
-        return check_view(fit.data)
+        counted = fit.data.design == "complete" and fit.shape.detection is not None
+        return check_view(fit.data, ["undated", "left_out"] * counted)
 
     def findings(self, fit: Likelihood, way: Route, settings: Mapping[str, Any]) -> Iterator[str]:  # type: ignore[override]
+        if way.method == "bpa" and Structure.of(fit.shape).unseen:
+            yield (
+                "The paper's approximation takes the number of unseen households as known, so its "
+                "intervals are too narrow. Use method='corrected' (--method corrected)."
+            )
         if warning := route.depletion_warning(fit.data, way, route.known_households(settings)):
             yield warning
 

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
-from hhjax._core.family import Evaluation, Family, How, Likelihood, models_in
+from hhjax._core.family import Family, How, Likelihood, models_in
 from hhjax._markov.chain import Structure
-from hhjax._markov.households import types_in
-from hhjax._markov.likelihood.parts import Parts
-from hhjax._markov.predictive import draw_states
+from hhjax._markov.models import Model
+from hhjax._markov.present import draw_present
 from hhjax._markov.route import SERIOUS_SHARE, depleted, known_households
+from hhjax._markov.simulation.population import UNSEEN
 from hhjax._markov.simulation.project import Projection, project
 from hhjax._markov.specify import stored_shape
+from hhjax._markov.types import types_in
 from hhjax._results.result import Record
 
 
@@ -24,17 +25,6 @@ def forecast_doubts(record: Record, paths: Projection) -> Iterator[str]:
             f"The forecast reaches {reached:,.0f} of the population's {population:,} households, "
             "but assumes that they never run out, so it is too high. Forecast fewer days."
         )
-
-
-def _last_states(likelihood: Likelihood, parts: Parts) -> np.ndarray:
-    """[draws, histories, states] the chances of each history's hidden state when it ends."""
-    group, step, lane = likelihood.packing.index.last.T
-    width = max(filtered.shape[-1] for filtered in parts.states)
-    chances = np.zeros((len(parts.within), len(group), width))
-    for g, filtered in enumerate(parts.states):
-        here = group == g
-        chances[:, here, : filtered.shape[-1]] = filtered[:, step[here], lane[here]]
-    return chances
 
 
 def forecast_paths(
@@ -51,19 +41,19 @@ def forecast_paths(
     chosen = np.linspace(0, len(models.beta) - 1, count).astype(int)
     models = jax.tree.map(lambda draws: draws[chosen], models)
     shape = jax.tree.map(lambda draws: draws[0], models)
-    likelihood = Likelihood(family, shape, data, How("bpa"))
+    structure = Structure.of(shape)
+    likelihood = Likelihood(family, shape, data, How("corrected" if structure.unseen else "bpa"))
+    people, type_of, latent = draw_present(likelihood, models, seed)
 
-    def keep(result: Evaluation) -> tuple:
-        return _last_states(likelihood, result.extras), result.extras.latent[:, data.days - 1]
+    def kinds(model: Model) -> tuple[jax.Array, jax.Array]:
+        households = likelihood.packing.arrays.households
+        return households.pair_rate(model), households.as_infected(model).share
 
-    chances, unseen = likelihood(models, keep)
-    history = likelihood.packing.index.history
-    states = draw_states(likelihood, chances, history, np.bincount(data.case_household), rng)
-    types, type_of = types_in(data, shape)
-    people = np.vstack([c.people for c in types.chains(Structure.of(models))])[states]
-    rates = jax.vmap(likelihood.packing.arrays.households.pair_rate)(models)
-    pair_rate = np.asarray(rates)[:, : len(types.size)] * (1 - reduce_within)
-    onset = 1 + models.latent_stages
+    types = types_in(data, shape)[0]
+    pair_rate, share = (np.asarray(x)[:, : len(types.size)] for x in jax.vmap(kinds)(models))
+    pair_rate = pair_rate * (1 - reduce_within)
+    ends = 1, structure.infectious_from, structure.ill_from, structure.stages
+    susceptible, waiting, early, ill, undetected = np.split(people, ends, axis=-1)
     return project(
         seed=rng,
         horizon=days,
@@ -71,12 +61,16 @@ def forecast_paths(
         gamma=models.gamma,
         sigma=models.sigma,
         imports=models.imports,
-        susceptible=people[..., 0],
-        latent=people[..., 1:onset] if models.latent_stages else None,
-        infectious=people[..., onset:],
-        unseen=rng.poisson(unseen) if models.latent_stages else None,
-        pair_rate=pair_rate[:, type_of],
+        susceptible=susceptible[..., 0],
+        latent=waiting if models.latent_stages else None,
+        presymptomatic=early,
+        infectious=ill,
+        undetected=undetected if structure.milder else None,
+        silent=np.arange(people.shape[1]) >= len(data.size),
+        unseen=latent if models.latent_stages else None,
+        pair_rate=np.take_along_axis(pair_rate, type_of, axis=1),
         type_size=types.size,
-        type_probability=types.share,
+        type_probability=share.mean(0),
         type_pair_rate=pair_rate,
+        **{name: x for name in UNSEEN if (x := getattr(models, name)) is not None},
     )

@@ -1,77 +1,24 @@
-"""The types of household in a population, and all their chains laid end to end.
+"""The chains of all types of household, laid end to end.
 
 One flat array of states serves every mix of sizes and covariates, so a compiled program does not
 grow with the number of types.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from hhjax._core.padding import Padding, pad
-from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._markov.chain import RATE_KINDS, Chain, Structure, chain, transition_rates
 from hhjax._markov.models import Model
-
-Sizes = int | Mapping[int, float] | LineList
+from hhjax._markov.types import Types
 
 NODES = 16  # pair rates that stand for any number of them
-
-
-class Types(NamedTuple):
-    """The distinct kinds of household."""
-
-    size: np.ndarray  # sets the contact rate
-    members: np.ndarray  # those in the chain: all but members of unknown status
-    covariates: dict[str, np.ndarray]
-    share: np.ndarray  # among newly infected households (pi)
-    own: bool = False  # whether these are a line list's households, one by one
-
-    def chains(self, structure: Structure) -> list[Chain]:
-        return [chain(int(members), structure) for members in self.members]
-
-
-def types_in(data: LineList, model: Model | None = None) -> tuple[Types, np.ndarray]:
-    """The types of household in the data, and each household's.
-
-    If `model` has a beta for each household, each is a type of its own.
-    """
-    rows = np.column_stack([data.size, data.size - data.unknown, *data.covariates.values()])
-    own = model is not None and np.ndim(model.beta) == 1
-    if own:
-        type_of, counts = np.arange(len(rows)), np.ones(len(rows))
-    else:
-        rows, type_of, counts = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
-    covariates = dict(zip(data.covariates, rows[:, 2:].T.astype(float), strict=True))
-    size, members = rows[:, :2].T.astype(int)
-    return Types(size, members, covariates, counts / counts.sum(), own), type_of.ravel()
-
-
-def types_of(sizes: Sizes, model: Model | None = None) -> Types:
-    """The types of newly infected household, for a size, a census of sizes, or data."""
-    if isinstance(sizes, LineList):
-        return types_in(sizes, model)[0]
-    census: Any = {sizes: 1.0} if isinstance(sizes, int | np.integer) else sizes
-    if not (
-        isinstance(census, Mapping)
-        and all(
-            isinstance(n, int | np.integer) and n >= 1 and 0 <= w < np.inf
-            for n, w in census.items()
-        )
-        and sum(census.values()) > 0
-    ):
-        raise InputError(
-            f"Cannot take {sizes!r} as household sizes. Give a whole number from 1 up, a dict of "
-            "size to share of households such as {2: 0.6, 4: 0.4}, or a line list."
-        )
-    size = np.array(sorted(n for n, weight in census.items() if weight > 0))
-    people = size * np.array([census[n] for n in size], float)
-    return Types(size, size, {}, people / people.sum())
 
 
 @jax.tree_util.register_dataclass
@@ -86,11 +33,13 @@ class Households:
     unseen: Any  # the states before any onset has shown
     type_of: Any  # [states]
     shown: Any  # [states]
-    infectious: Any  # [states]
+    people: Any  # [states, compartments]
     rank: Any  # [states] within its own chain
     to: Any  # [states, width]
     count: Any  # [states, width]
     kind: Any  # [states, width]
+    growth: Any  # as in `Types`
+    seen_only: Any  # likewise,
     grid: "Households | None"  # if there are very many types, `NODES` for each number of members
     on_grid: Any  # [types] which of those sets of nodes
     depth: int = field(metadata={"static": True})  # no path through a chain is longer
@@ -118,10 +67,14 @@ class Households:
             rate *= (model.rate_ratios or {})[name] ** value
         return rate
 
+    def infectiousness(self, model: Model) -> jax.Array:
+        """[states] the paper's I: those infectious, each weighted by how infectious."""
+        return self.people @ self.structure.infectivity(model)
+
     def rates(self, model: Model, pair_rate: jax.Array | None = None) -> jax.Array:
         """[states, width] the rate of each transition: the off-diagonal of the paper's Q."""
         pair_rate = self.pair_rate(model) if pair_rate is None else pair_rate
-        return transition_rates(model, pair_rate, self.kind, self.count)
+        return transition_rates(model, pair_rate, self.kind, self.count, self.infectiousness(model))
 
     def mixture(self, model: Model) -> tuple["Households", jax.Array, jax.Array]:
         """Types, pair rates and weights over which to average a smooth function of a short time.
@@ -150,24 +103,51 @@ class Households:
         rates = jnp.expm1(low[:, None] + half[:, None] * (nodes[None, :] + 1)) / members[:, None]
         return self.grid, rates.ravel(), weights.ravel()
 
-    def start_distribution(self, model: Model, rates: jax.Array) -> jax.Array:
-        """[states] each type's state just after the first onset that it shows."""
-        shown = 1.0 if model.detection is None else model.detection
-        real = self.share > 0
+    def at_start(self, model: Model) -> jax.Array:
+        """[states] each type's state as its first case becomes infectious."""
+        shown, real = 1.0 if model.detection is None else model.detection, self.share > 0
         mass = jnp.zeros(self.shown.shape).at[self.start[:, 0]].add(real * shown)
-        if model.detection is None:
+        return (
+            mass if model.detection is None else mass.at[self.start[:, 1]].add(real * (1 - shown))
+        )
+
+    def at_first_onset(self, model: Model, rates: jax.Array) -> jax.Array:
+        """[states] the chance of being there just after the first onset shown.
+
+        It is discounted by e^(-growth age), as a growing outbreak has more young households.
+        """
+        mass = self.at_start(model)
+        if not self.structure.unseen:
             return mass
-        mass = mass.at[self.start[:, 1]].add(real * (1 - shown))
         rates, to = rates[self.unseen], self.to[self.unseen]
         leaving = rates.sum(1, keepdims=True)
-        jump = rates / jnp.where(leaving > 0, leaving, 1)
+        jump = rates / jnp.where(leaving > 0, leaving + self.growth, 1)
 
         def step(_: int, mass: jax.Array) -> jax.Array:
             return (mass * (self.shown > 0)).at[to].add(mass[self.unseen, None] * jump)
 
-        mass = jax.lax.fori_loop(0, self.depth, step, mass) * (self.shown > 0)
-        seen = jax.ops.segment_sum(mass, self.type_of, len(self.share))
-        return mass / jnp.where(real, seen, 1)[self.type_of]
+        return jax.lax.fori_loop(0, self.depth, step, mass) * (self.shown > 0)
+
+    def _by_type(self, mass: jax.Array) -> jax.Array:
+        return jnp.where(
+            self.share > 0, jax.ops.segment_sum(mass, self.type_of, len(self.share)), 1
+        )
+
+    def start_distribution(self, model: Model, rates: jax.Array) -> jax.Array:
+        """[states] each type's state just after the first onset that it shows."""
+        mass = self.at_first_onset(model, rates)
+        return mass / self._by_type(mass)[self.type_of] if self.structure.unseen else mass
+
+    def as_infected(self, model: Model) -> "Households":
+        """With the shares of all infected households, if they were of those seen.
+
+        Households with more members are likelier to show an onset, and show it sooner.
+        """
+        if self.seen_only is None:
+            return self
+        seen = self._by_type(self.at_first_onset(model, self.rates(model)))
+        weight = self.share / jnp.where(self.seen_only, seen, 1)
+        return replace(self, share=weight / weight.sum(), seen_only=None)
 
 
 def offsets(chains: list[Chain]) -> np.ndarray:
@@ -177,25 +157,27 @@ def offsets(chains: list[Chain]) -> np.ndarray:
 
 def lay_out(types: Types, structure: Structure, padding: Padding | None = None) -> Households:
     padding = padding or Padding()
-    households = _end_to_end(types, structure, padding)
+    households = end_to_end(types, structure, padding)
     members, which = np.unique(types.members, return_inverse=True)
     if not padding.exactly("grid", len(which) > 2 * NODES * len(members)):
         return households
-    members = np.repeat(pad(members, padding.exactly("grids", len(members)), value=1), NODES)
-    nodes = Types(members, members, {}, np.ones(len(members)))
-    grid = _end_to_end(nodes, structure, padding, "grid ")
+    members = np.repeat(pad(members, padding.coarse("grids", len(members)), value=1), NODES)
+    nodes = Types(members, members, {}, np.ones(len(members)), growth=types.growth)
+    grid = end_to_end(nodes, structure, padding.part("grid"))
     return replace(households, grid=grid, on_grid=pad(which, len(households.share)))
 
 
-def _end_to_end(types: Types, structure: Structure, padding: Padding, name: str = "") -> Households:
-    chains = types.chains(structure)
+def end_to_end(
+    types: Types, structure: Structure, padding: Padding, chain: Callable[..., Chain] = chain
+) -> Households:
+    chains = [chain(int(members), structure) for members in types.members]
     first = offsets(chains)
-    n_types = len(chains) if name else padding.coarse("types", len(chains))
-    n_states = padding.fine(name + "states", first[-1] + 1)
+    n_types = padding.coarse("types", len(chains))
+    n_states = padding.fine("states", first[-1] + 1)
     width = padding.exactly("width", max(c.to.shape[1] for c in chains))
     largest = padding.exactly("members", types.members.max())
 
-    def by_state(parts: list[np.ndarray]) -> np.ndarray:
+    def by_state(parts: list[np.ndarray], width: int = width) -> np.ndarray:
         joined = np.zeros((n_states, width)[: parts[0].ndim], np.int32)
         for begin, part in zip(first, parts, strict=False):
             joined[begin:][tuple(map(slice, part.shape))] = part
@@ -204,39 +186,24 @@ def _end_to_end(types: Types, structure: Structure, padding: Padding, name: str 
     start = np.array([c.start + first[t] for t, c in enumerate(chains)], np.int32)
     unseen = np.concatenate([c.level(0) + first[t] for t, c in enumerate(chains)])
     return Households(
-        unseen=pad(unseen, padding.fine(name + "unseen", len(unseen)), value=n_states - 1),
+        unseen=pad(unseen, padding.fine("unseen", len(unseen)), value=n_states - 1),
         size=pad(types.size, n_types, value=1).astype(float),
         covariates={name: pad(value, n_types) for name, value in types.covariates.items()},
         share=pad(types.share, n_types),
         start=pad(start, n_types),
         type_of=by_state([np.full(len(c.shown), t) for t, c in enumerate(chains)]),
         shown=by_state([c.shown for c in chains]),
-        infectious=by_state([c.infectious for c in chains]).astype(float),
+        people=by_state([c.people for c in chains], len(structure.stage)).astype(float),
         rank=by_state([c.rank for c in chains]),
         to=by_state([c.to + first[t] for t, c in enumerate(chains)]),
         count=by_state([c.count for c in chains]).astype(float),
         kind=by_state([c.kind + RATE_KINDS * t for t, c in enumerate(chains)]),
+        growth=np.float64(types.growth),
+        seen_only=None if types.seen_only is None else np.bool_(types.seen_only),
         grid=None,
         on_grid=None,
-        depth=largest * (1 + structure.latent_stages + structure.infectious_stages),
+        depth=largest * structure.stages,
         longest=len(chain(largest, structure).shown),
         structure=structure,
         own=types.own,
     )
-
-
-def check_covariates(model: Model, names: Mapping[str, Any]) -> None:
-    if set(model.rate_ratios or {}) != set(names):
-        raise InputError(
-            f"The model has rate_ratios for {sorted(model.rate_ratios or {})}, but the data have "
-            f"the covariates {sorted(names)}. Give one ratio for each covariate."
-        )
-
-
-def check_betas(model: Model, data: LineList) -> None:
-    if np.shape(model.beta) not in ((), data.size.shape):
-        raise InputError(
-            f"beta has shape {np.shape(model.beta)}, but there are {len(data.size)} households. "
-            "Give one value, or one for each of data.household. For many models at once use "
-            "jax.vmap."
-        )

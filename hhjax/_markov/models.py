@@ -15,7 +15,7 @@ from hhjax._markov.table import TABLE
 
 @dataclass(frozen=True, eq=False)
 class Model(BaseModel):
-    """What SIR and SEIR share."""
+    """What the Markov models share."""
 
     alpha: Rate = None
     beta: Rate = None
@@ -26,15 +26,19 @@ class Model(BaseModel):
     imports: Rate = None
     community: Rate = None
     detection: Rate = None
+    undetected_infectivity: Rate = None
     infectious_stages: int = 1
     change_days: tuple[int, ...] = ()
 
     _table = TABLE
-    _static = ("infectious_stages", "latent_stages", "change_days")
+    _static = ("infectious_stages", "latent_stages", "presymptomatic_stages", "change_days")
     _required: ClassVar[tuple[str, ...]] = ("beta", "gamma")
-    # SEIR makes these two fields.
+    # SEIR and SEPIR make fields of these.
     sigma: ClassVar[Rate] = None
     latent_stages: ClassVar[int] = 0
+    presymptomatic_period: ClassVar[Rate] = None
+    presymptomatic_infectivity: ClassVar[Rate] = None
+    presymptomatic_stages: ClassVar[int] = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -42,6 +46,8 @@ class Model(BaseModel):
             whole = isinstance(value, int | np.integer) and value >= 1
             if name.endswith("_stages") and not whole:
                 raise InputError(f"{name} is {value!r}; give a whole number from 1 up.")
+        if self.undetected_infectivity is not None and self.detection is None:
+            raise InputError("undetected_infectivity needs detection too. Give both.")
         days = self.change_days
         if any(a >= b for a, b in pairwise((1, *days))):
             raise InputError(f"change_days is {days}; give increasing days from 2 up.")
@@ -73,7 +79,8 @@ class SIR(Model):
         imports: households a day whose first case comes from elsewhere (complete design).
         community: each member's hazard of infection from outside, from the household's first
             onset on (sampled design).
-        detection: probability that an infection shows an onset (sampled design).
+        detection: probability that an infection shows an onset.
+        undetected_infectivity: factor on alpha and beta for an infection that shows none.
         infectious_stages: the Erlang shape of the infectious period; 1 is exponential.
         change_days: the first day of each period of `alpha` after the first, where day 1 is the
             day of the first onset.
@@ -94,7 +101,27 @@ class SEIR(Model):
     _: KW_ONLY
     latent_stages: int = 1  # type: ignore[misc]
 
-    _required = ("beta", "gamma", "sigma")
+    _required: ClassVar[tuple[str, ...]] = ("beta", "gamma", "sigma")
+
+
+@pytree
+@dataclass(frozen=True, eq=False)
+class SEPIR(SEIR):
+    """`SEIR` with an infectious stage before onset. Takes the same arguments, and:
+
+    Args:
+        presymptomatic_period: the mean days from becoming infectious to onset. `sigma` is then
+            one over the mean time to becoming infectious, and `gamma` that from onset to recovery.
+        presymptomatic_infectivity: factor on alpha and beta before onset.
+        presymptomatic_stages: the Erlang shape of that period; 1 is exponential.
+    """
+
+    presymptomatic_period: Rate = None  # type: ignore[misc]
+    presymptomatic_infectivity: Rate = 1.0  # type: ignore[misc]
+    _: KW_ONLY
+    presymptomatic_stages: int = 1  # type: ignore[misc]
+
+    _required = (*SEIR._required, "presymptomatic_period", "presymptomatic_infectivity")
 
 
 def check_single(model: Model) -> None:

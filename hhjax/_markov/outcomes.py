@@ -36,7 +36,7 @@ class AnyCounts:
         terms, table = max(calendar.terms, 64), max(calendar.table, 128)
         self.calendar = replace(calendar, terms=terms, table=table, contour=True)
         clusters = _cluster_pmfs(as_floats(model), packed.households, terms)
-        self.forces = clusters, parts.force, parts.covariance
+        self.forces = clusters, parts.force, parts.covariance, parts.unseen and parts.unseen.spread
         self.days = slice(data.late_start, data.days)
 
     def score(self, counts: jax.Array) -> jax.Array:

@@ -10,10 +10,10 @@ from hhjax._core.compute import RowWise
 from hhjax._core.family import Check, Likelihood, Replicates
 from hhjax._data.linelist import LineList
 from hhjax._markov.chain import Structure
-from hhjax._markov.derived import attack_sizes
-from hhjax._markov.households import Households, offsets, types_in
+from hhjax._markov.households import Households, offsets
 from hhjax._markov.likelihood.parts import Parts
 from hhjax._markov.models import Model
+from hhjax._markov.types import attack_sizes, types_in
 
 _AT_ONCE = 100_000  # households run together; so few stay in the processor's cache
 
@@ -26,6 +26,10 @@ def keep(fit: Likelihood, parts: Parts) -> dict[str, Any]:
             None if spread is None else np.diagonal(spread, axis1=1, axis2=2)[:, :days].copy()
         )
         kept |= {"force": parts.force[:, :days], "variance": variance, "clusters": parts.clusters}
+        # The counts before a day say much of how many unseen households there are.
+        if parts.unseen is not None and parts.followed is not None:
+            mean, variance = parts.followed.mean, parts.followed.variance
+            kept |= {"force": mean[:, :days], "variance": variance[:, :days]}
     return kept
 
 
@@ -34,7 +38,7 @@ def _first_day_cases(data: LineList) -> np.ndarray:
     return np.bincount(data.case_household[first], minlength=len(data.size))
 
 
-def _first_states(fit: Likelihood, shown: np.ndarray) -> np.ndarray:
+def first_states(fit: Likelihood, shown: np.ndarray) -> np.ndarray:
     """For each household, the first of the packed states that have its `shown` onsets."""
     types, type_of = types_in(fit.data, fit.shape)
     chains = types.chains(Structure.of(fit.shape))
@@ -42,7 +46,7 @@ def _first_states(fit: Likelihood, shown: np.ndarray) -> np.ndarray:
     return offsets(chains)[type_of] + np.array(levels)[type_of, shown]
 
 
-def _choose(weights: np.ndarray, group: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def choose(weights: np.ndarray, group: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """[draws, households] indices, from `weights` [draws, groups, choices] and each one's group."""
     cumulative = np.cumsum(weights, axis=2)
     cumulative /= np.maximum(cumulative[..., -1:], 1e-300)
@@ -52,17 +56,6 @@ def _choose(weights: np.ndarray, group: np.ndarray, rng: np.random.Generator) ->
         if bound.min() < 1:
             chosen += bound.take(group, axis=1) < uniform
     return np.where(cumulative[..., -1].take(group, axis=1) > 0, chosen, 0)
-
-
-def draw_states(
-    fit: Likelihood,
-    chances: np.ndarray,
-    group: np.ndarray,
-    shown: np.ndarray,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """[draws, households] states of the packed chains, for households that have `shown` onsets."""
-    return _first_states(fit, shown) + _choose(chances, group, rng)
 
 
 def _may_show_more(households: Households) -> np.ndarray:
@@ -111,7 +104,7 @@ def _secondary_cases(
 ) -> np.ndarray:
     """Run each household's chain from the end of its first day to the end of its follow-up."""
     data, households, index = fit.data, fit.packing.arrays.households, fit.packing.index
-    first, opening = _first_states(fit, _first_day_cases(data)), index.opening[index.history]
+    first, opening = first_states(fit, _first_day_cases(data)), index.opening[index.history]
     days, more = data.last_day - data.first_day, _may_show_more(households)
     step = max(_AT_ONCE // max(len(data.size), households.to.size), 1)
     program = RowWise(_rates, households, block=1 << step.bit_length() - 1)
@@ -119,7 +112,7 @@ def _secondary_cases(
     for start in range(0, len(chances), step):
         rows = slice(start, start + step)
         rates = program(jax.tree.map(lambda leaf, rows=rows: leaf[rows], models)) * more[:, None]
-        states = first + _choose(chances[rows], opening, rng)
+        states = first + choose(chances[rows], opening, rng)
         after = _run(households, states, rates, days, rng)
         drawn.append(households.shown.take(after) - households.shown[first])
     return np.concatenate(drawn)

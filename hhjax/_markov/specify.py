@@ -9,14 +9,16 @@ from hhjax._core.parameters import PAPER_PRIOR
 from hhjax._core.priors import Prior, Unknowns, make_prior
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
-from hhjax._markov.models import SEIR, SIR, Model
+from hhjax._markov.models import SEIR, SEPIR, SIR, Model
 from hhjax._markov.table import TABLE
 
 
 def structure_of(model: Model) -> dict[str, Any]:
     """What a result keeps of a model, beside its draws. A daily alpha changes every day."""
     days = model.change_days or range(2, np.size(model.alpha) + 1)
+    early = int(model.presymptomatic_stages)
     return {
+        **({"presymptomatic_stages": early} if early else {}),
         "latent_stages": int(model.latent_stages) or None,
         "infectious_stages": int(model.infectious_stages),
         "change_days": list(days),
@@ -28,8 +30,14 @@ def stored_shape(settings: Mapping[str, Any]) -> Model:
     days, stages = settings["change_days"], settings["latent_stages"]
     shared = {"infectious_stages": settings["infectious_stages"], "change_days": days}
     alpha = np.ones(len(days) + 1) if days else 1.0
+    latent, early = 1 if stages is None else stages, settings.get("presymptomatic_stages")
+    if settings["model"] == "sepir":
+        shared["presymptomatic_stages"] = 1 if early is None else early
+        return SEPIR(alpha, 1.0, 1.0, 1.0, 1.0, latent_stages=latent, **shared)
+    if early is not None:
+        raise InputError("presymptomatic_stages needs model='sepir' (--model sepir).")
     if settings["model"] == "seir":
-        return SEIR(alpha, 1.0, 1.0, 1.0, latent_stages=1 if stages is None else stages, **shared)
+        return SEIR(alpha, 1.0, 1.0, 1.0, latent_stages=latent, **shared)
     if stages is not None:
         raise InputError("latent_stages needs a latent period: choose model='seir' (--model seir).")
     return SIR(alpha, 1.0, 1.0, **shared)
@@ -45,21 +53,37 @@ def specify(data: LineList, options: Mapping[str, Any]) -> tuple[Model, Prior]:
     labels = {"rate_ratio": list(data.covariates)}
     if days:
         labels["alpha"] = [str(period + 1) for period in range(len(days) + 1)]
+    named = {*(options["prior"] or ()), *options["estimate"]}
+    defaults: Mapping[str, Any] = {} if shape.latent_stages else PAPER_PRIOR
+    if not shape.presymptomatic_stages:
+        labels["incubation_period"] = []
+    elif {"latent_period", "incubation_period"} <= named:
+        raise InputError(
+            "The prior has both latent_period and incubation_period. Give one of them, and "
+            "presymptomatic_period if that is known."
+        )
+    else:
+        defaults = {"latent_period": None}
+    undated = data.undated.any() or (data.design == "complete" and _any_undated(data))
     unknowns = Unknowns(
         TABLE,
         data.design,
         without=[name for name, row in TABLE.items() if row.attribute not in (None, *vars(shape))],
         labels=labels,
-        defaults={} if shape.latent_stages else PAPER_PRIOR,
-        needed=["detection"] * bool(data.undated.any()),
+        defaults=defaults,
+        needed=["detection"] * bool(undated or "undetected_infectivity" in named),
     )
     prior = make_prior(options["prior"], unknowns, options["estimate"])
-    if data.undated.any() and prior.terms["detection"] == 1:
+    if undated and prior.terms["detection"] == 1:
         raise InputError(
             "detection is fixed at 1, but some infections showed no onset. Let it be estimated, "
             "or read the data with undated='ignore' (--undated ignore)."
         )
     return (shape if data.design == "complete" else shape.replace(alpha=None)), prior
+
+
+def _any_undated(data: LineList) -> bool:
+    return data.tested and bool((data.people.infected & ~data.people.dated).any())
 
 
 def as_rates(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,6 +92,12 @@ def as_rates(values: Mapping[str, Any]) -> dict[str, Any]:
     for period, rate in ("infectious_period", "gamma"), ("latent_period", "sigma"):
         if period in rates:
             rates[rate] = 1 / rates.pop(period)
+    incubation = rates.pop("incubation_period", None)
+    if (share := rates.pop("presymptomatic_over_incubation", None)) is not None:
+        whole = 1 / (rates["sigma"] * (1 - share)) if incubation is None else incubation
+        rates["presymptomatic_period"] = share * whole
+    if incubation is not None:  # one shorter than its infectious part is impossible
+        rates["sigma"] = 1 / (incubation - rates["presymptomatic_period"])
     if "beta_over_gamma" in rates:
         rates["beta"] = rates.pop("beta_over_gamma") * rates["gamma"]
     return rates

@@ -3,6 +3,7 @@
 from hhjax._core.parameters import (
     POSITIVE,
     POSITIVE_PROBABILITY,
+    PROBABILITY,
     REAL,
     Parameter,
     derived,
@@ -17,9 +18,10 @@ _AT_HOME_ONLY = (
     "(--design sampled), which gives no alpha, R* or r."
 )
 _NEEDS_LATENCY = "For a latent period choose model='seir' (--model seir)."
+_NEEDS_SEPIR = "For transmission before onset choose model='sepir' (--model sepir)."
 
 # The names that `fit` knows, and their classes.
-MODELS = {"sir": "SIR", "seir": "SEIR"}
+MODELS = {"sir": "SIR", "seir": "SEIR", "sepir": "SEPIR"}
 
 TABLE = table(
     Parameter(
@@ -41,7 +43,33 @@ TABLE = table(
         exact=True,
     ),
     Parameter("gamma", "recovery rate, per day", POSITIVE, example=str(1 / 3), exact=True),
-    Parameter("sigma", "rate of onset, per day", POSITIVE, elsewhere=_NEEDS_LATENCY, exact=True),
+    Parameter(
+        "sigma",
+        "rate of becoming infectious, per day",
+        POSITIVE,
+        elsewhere=_NEEDS_LATENCY,
+        exact=True,
+    ),
+    Parameter(
+        "presymptomatic_period",
+        "mean days infectious before onset",
+        POSITIVE,
+        elsewhere=_NEEDS_SEPIR,
+    ),
+    Parameter(
+        "presymptomatic_over_incubation",
+        "the infectious share of the incubation period",
+        PROBABILITY,
+        prior=("Beta", 2.0, 2.0),
+        instead_of="presymptomatic_period",
+        elsewhere=_NEEDS_SEPIR,
+    ),
+    Parameter(
+        "presymptomatic_infectivity",
+        "factor on alpha and beta before onset",
+        prior=log_normal(1.0, 1.0),
+        elsewhere=_NEEDS_SEPIR,
+    ),
     Parameter(
         "size_exponent",
         "how contacts thin with size",
@@ -85,8 +113,12 @@ TABLE = table(
         POSITIVE_PROBABILITY,
         prior=("Uniform", 0.0, 1.0),
         optional=True,
-        designs=_SAMPLED,
-        elsewhere=_AT_HOME_ONLY,
+    ),
+    Parameter(
+        "undetected_infectivity",
+        "factor on alpha and beta for those who show no onset",
+        prior=log_normal(0.6, 0.6),
+        optional=True,
     ),
     Parameter(
         "rate_ratio",
@@ -115,7 +147,20 @@ TABLE = table(
         elsewhere=_NEEDS_LATENCY,
         exact=True,
     ),
+    Parameter(
+        "incubation_period",
+        "mean days from infection to onset",
+        POSITIVE,
+        prior=log_normal(5.0, 0.5),
+        instead_of="sigma",
+        elsewhere=_NEEDS_SEPIR,
+    ),
+    derived("presymptomatic_share", "of transmission, before onset"),
     derived("generation_time", "mean, in days"),
+    derived("serial_interval", "mean, in days"),
+    derived("household_generation_time", "mean as realised at home, in days"),
+    derived("household_serial_interval", "mean as realised at home, in days"),
+    derived("infections", "so far, seen or not"),
     derived("attack_rate", "share of housemates infected"),
     derived("doubling_time", "days"),
     derived("halving_time", "days"),

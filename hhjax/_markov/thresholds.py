@@ -1,29 +1,24 @@
 """What follows from the parameters alone: R*, the growth rate, attack rates, generation time."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
-from hhjax._markov.chain import Structure
-from hhjax._markov.households import (
-    Households,
-    Sizes,
-    check_betas,
-    check_covariates,
-    lay_out,
-    types_of,
-)
+from hhjax._markov.chain import Structure, stage_rates
+from hhjax._markov.households import Households, lay_out
 from hhjax._markov.models import Model, check_single
+from hhjax._markov.types import Sizes, Types, check_betas, check_covariates, types_of
 
 
 def r_star(model: Model, sizes: Sizes) -> jax.Array:
     """The household reproduction number R*: how many households one infected household infects.
 
     Args:
-        model: `SIR` or `SEIR`. The result has the shape of its `alpha`.
+        model: `SIR`, `SEIR` or `SEPIR`. The result has the shape of its `alpha`.
         sizes: one household size; a dict of size to share of the population's households, of
             which larger ones are infected more often; or a line list, whose infected households
             stand for those to come. Without a line list, covariates are at their baseline, and
@@ -46,57 +41,93 @@ def _prepare(model: Model, sizes: Sizes) -> tuple[Model, Households]:
         check_covariates(model, types.covariates)
         check_betas(model, sizes)
         types = types._replace(members=types.size)
-    model = undisturbed(model)
+    model = undisturbed(model, types)
     return model, lay_out(types, Structure.of(model))
 
 
-def undisturbed(model: Model) -> Model:
-    """The model of a household left to itself, with every infection counted."""
+def undisturbed(model: Model, types: Types | None = None) -> Model:
+    """The model of a household left to itself, without `detection` unless that matters."""
+    if model.undetected_infectivity is not None or (types and types.seen_only):
+        return model.replace(community=None)
     return model.replace(detection=None, community=None)
 
 
-def _discounted_time(households: Households, rates: jax.Array, leaving: jax.Array) -> jax.Array:
-    """For each type E[int I(t) e^(-rt) dt], where `leaving` is each state's exit rate plus r."""
+def _discounted(
+    model: Model, households: Households, rates: jax.Array, leaving: jax.Array, reward: jax.Array
+) -> jax.Array:
+    """For each type E[int reward(t) e^(-rt) dt], where `leaving` is each exit rate plus r."""
     active = households.count[:, 0] > 0
     stay = active / jnp.where(active, leaving, 1)
 
     # The chain never returns to a state, so this back-substitution is exact after `depth` sweeps.
     def sweep(_: int, value: jax.Array) -> jax.Array:
-        return stay * (households.infectious + (rates * value[households.to]).sum(1))
+        return stay * (reward + (rates * value[households.to]).sum(1))
 
     value = jax.lax.fori_loop(0, households.depth, sweep, jnp.zeros_like(stay))
-    return value[households.start[:, 0]]
+    detected, missed = value[households.start].T
+    return detected if model.detection is None else missed + model.detection * (detected - missed)
 
 
-def _infectious_time(model: Model, households: Households) -> jax.Array:
+def _total(model: Model, households: Households, reward: jax.Array) -> jax.Array:
     rates = households.rates(model)
-    return _discounted_time(households, rates, rates.sum(1))
+    return _discounted(model, households, rates, rates.sum(1), reward)
 
 
 def reproduction_number(model: Model, households: Households) -> jax.Array:
-    return model.alpha * (households.share @ _infectious_time(model, households))
+    time = _total(model, households, households.infectiousness(model))
+    return model.alpha * (households.as_infected(model).share @ time)
 
 
 def attack_rate(model: Model, households: Households) -> jax.Array:
     """For each type, the expected share of the first case's housemates that end up infected."""
-    cases = model.gamma * _infectious_time(model, households)
+    ill = households.structure.stage >= households.structure.ill_from
+    cases = model.gamma * _total(model, households, households.people @ ill)
     return (cases - 1) / jnp.maximum(households.size - 1, 1)
+
+
+def presymptomatic_share(model: Model) -> jax.Array:
+    """The share of a case's contacts that it makes before its onset."""
+    early = model.presymptomatic_infectivity * model.presymptomatic_period
+    return early / (early + 1 / model.gamma)
+
+
+def _contact_times(model: Model) -> tuple[Any, Any]:
+    """Mean times to a case's contacts from its becoming infectious, and from its onset."""
+
+    def into(stages: int, mean: Any) -> Any:  # a contact falls in a long period more often
+        return mean * (stages + 1) / (2 * stages)
+
+    after = into(model.infectious_stages, 1 / model.gamma)
+    if not model.presymptomatic_stages:
+        return after, after
+    share, period = presymptomatic_share(model), model.presymptomatic_period
+    before = share * into(model.presymptomatic_stages, period)
+    return before + (1 - share) * (period + after), (1 - share) * after - before
 
 
 def generation_time(model: Model) -> jax.Array:
     """Mean time from a case's infection to its contacts, were susceptibles never used up."""
-    stages = model.infectious_stages
-    latent = 1 / model.sigma if model.latent_stages else 0.0
-    return latent + (stages + 1) / (2 * stages * model.gamma)
+    return (1 / model.sigma if model.latent_stages else 0.0) + _contact_times(model)[0]
+
+
+def incubation_period(model: Model) -> jax.Array:
+    return 1 / model.sigma + model.presymptomatic_period
+
+
+def serial_interval(model: Model) -> jax.Array:
+    """Likewise, from a case's onset to the onsets of those it infects, under `SEPIR`."""
+    return _contact_times(model)[1] + incubation_period(model)
 
 
 def malthusian(model: Model, households: Households) -> jax.Array:
     """The root r of E[int alpha I(t) e^(-rt) dt] = 1, with t counted from infection."""
-    rates = households.rates(model)
-    stages = model.latent_stages
-    progress = stages * model.sigma if stages else jnp.inf
+    rates, infectious = households.rates(model), households.infectiousness(model)
+    share, stages = households.as_infected(model).share, model.latent_stages
+    progress, sicken, recover = stage_rates(model)
+    slowest = jnp.minimum(recover, progress if stages else jnp.inf)
+    slowest = jnp.minimum(slowest, sicken if model.presymptomatic_stages else jnp.inf)
     # The integral diverges at r = -slowest, so solve for y = log(r + slowest), which has no edge.
-    slowest = jax.lax.stop_gradient(jnp.minimum(model.infectious_stages * model.gamma, progress))
+    slowest = jax.lax.stop_gradient(slowest)
     excess = rates.sum(1) - slowest
 
     def solve(alpha: jax.Array) -> jax.Array:
@@ -106,12 +137,12 @@ def malthusian(model: Model, households: Households) -> jax.Array:
         )
 
         def log_ratio(y: jax.Array) -> jax.Array:
-            time = households.share @ _discounted_time(households, rates, excess + jnp.exp(y))
+            time = share @ _discounted(model, households, rates, excess + jnp.exp(y), infectious)
             delay = stages * jnp.log((progress - slowest + jnp.exp(y)) / progress) if stages else 0
             return jnp.log(alpha * time) - delay
 
         # No more than the whole household is infectious, which bounds r.
-        highest = jax.lax.stop_gradient(jnp.log(slowest + alpha * households.size.max()))
+        highest = jax.lax.stop_gradient(jnp.log(slowest + alpha * infectious.max()))
         y = jax.lax.custom_root(
             log_ratio,
             jnp.log(slowest).astype(excess.dtype),

@@ -6,7 +6,8 @@ import pytest
 import hhjax
 from hhjax._markov import thresholds
 from hhjax._markov.chain import Structure
-from hhjax._markov.households import lay_out, types_of
+from hhjax._markov.households import lay_out
+from hhjax._markov.types import types_of
 from tests import dense
 
 EVERY_SIZE = dict.fromkeys(range(1, 21), 1.0)

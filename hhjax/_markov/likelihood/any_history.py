@@ -15,13 +15,14 @@ from hhjax._core.autodiff import safe_log
 from hhjax._core.padding import Padding
 from hhjax._data.linelist import LineList
 from hhjax._markov.chain import Structure
-from hhjax._markov.households import Households, lay_out, types_in
+from hhjax._markov.households import Households, lay_out
 from hhjax._markov.likelihood import filter
 from hhjax._markov.likelihood.entries import ONE, Entries, Step, level_size, plan_entries
 from hhjax._markov.likelihood.operators import day_entries
 from hhjax._markov.likelihood.pack import growth_index, stack_blocks
 from hhjax._markov.likelihood.parts import Method, growth_rates
 from hhjax._markov.models import Model, periods
+from hhjax._markov.types import is_counted, types_in
 
 
 class Repertoire(NamedTuple):
@@ -39,7 +40,7 @@ class Repertoire(NamedTuple):
 
 def daily_onsets(model: Model, data: LineList) -> np.ndarray:
     """[households, days] onsets, and in a further column the undated infections if they count."""
-    counted = data.tested and model.detection is not None
+    counted = is_counted(model, data)
     onsets = np.zeros((len(data.size), data.days + counted), np.int32)
     np.add.at(onsets, (data.case_household, data.case_day - 1), 1)
     if counted:
@@ -54,7 +55,7 @@ def repertoire(model: Model, data: LineList, method: Method) -> Repertoire:
     first_day, growth = data.first_day, np.zeros_like(type_of)
     if method == "corrected":
         growth = growth_index(periods(model, data.days), first_day)
-    counted = data.tested and structure.hidden
+    counted = is_counted(model, data)
     steps = []
     for t, members in enumerate(types.members):
         starts = [(0, int(g)) for g in np.unique(growth[type_of == t])]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,19 +14,27 @@ from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._markov.households import Households
 from hhjax._markov.likelihood import compound
-from hhjax._markov.likelihood.cluster import cluster_pmfs, toeplitz
+from hhjax._markov.likelihood.cluster import cluster_pmfs
 from hhjax._markov.models import Model, periods
+from hhjax._markov.types import Types
 
 _MAX_TERMS, _MAX_TABLE = 256, 512
 _RARE = 5e-5
+AFTER = 2
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Calendar:
+    """With unseen households, `AFTER` further counts follow the padded days. They are of the
+    households that are infectious or have been by the last day, with no onset shown; and of those
+    among them that are not over. Only the first is ever observed, by testing."""
+
     count: Any  # [days] new households (the paper's H_t)
     period: Any  # [days] which alpha holds
     scored: Any  # [days] false for padding and before a late start
+    last: Any  # the last day, from 0
+    days: int = field(metadata={"static": True})  # padded
     terms: int = field(metadata={"static": True})  # of the cluster distribution
     table: int = field(metadata={"static": True})  # the largest count summed term by term
     contour: bool = field(metadata={"static": True})  # whether any count is larger
@@ -44,13 +52,23 @@ class Calendar:
                 f"{'none' if model.alpha is None else np.shape(model.alpha)}. Pack them with a "
                 "model like the one that you evaluate. For many models at once use jax.vmap."
             )
-        alpha = jnp.atleast_1d(model.alpha)[self.period]
+        period = self.period[: self.days]
+        alpha = jnp.atleast_1d(model.alpha)[period]
         if not model.change_days:
             return alpha
-        return jnp.where(jnp.all(self.period == periods(model, len(alpha))), alpha, jnp.nan)
+        return jnp.where(jnp.all(period == periods(model, self.days)), alpha, jnp.nan)
 
 
-def plan_calendar(model: Model, data: LineList, period: np.ndarray, padding: Padding) -> Calendar:
+class Spread(NamedTuple):
+    """[days, days] each: day a adds effect[a] onward[a]' and its transpose to the covariance."""
+
+    effect: jax.Array
+    onward: jax.Array
+
+
+def plan_calendar(
+    model: Model, data: LineList, types: Types, period: np.ndarray, padding: Padding
+) -> Calendar:
     scored = np.arange(data.days) >= data.late_start
     count = data.new_households * scored
     if count[0] > _MAX_TERMS:
@@ -66,63 +84,24 @@ def plan_calendar(model: Model, data: LineList, period: np.ndarray, padding: Pad
     ratio = (count + 1e-9) / (count + infectious + 1)
     needed = np.minimum(count, np.log(1e-2 / (infectious + 1)) / np.log(ratio))
     terms = padding.coarse("terms", min(needed.max(), _MAX_TERMS), 16)
+    if model.presymptomatic_stages:
+        terms = padding.exactly("terms", 4)  # few pass both stages before onset within a day
+    silent = 0 if types.silent is None else int(types.silent.sum())
     # The contour's bell is narrow only when many cases share the count.
     few = np.where(infectious < 16 + count / 8, count, 0)
-    usual = count.max() if count.max() <= 128 else 0
+    largest = max(count.max(), silent)
+    usual = largest if largest <= 128 else 0
     table = padding.fine("table", min(max(few.max(), usual), _MAX_TABLE), 64)
-    contour = bool(padding.exactly("contour", count.max() > table))
+    contour = bool(padding.exactly("contour", largest > table))
     burst = bool(padding.exactly("burst", count.max() > terms))
     days = padding.coarse("days", data.days, 32)
     period = periods(model, days) if model.change_days else pad(period, days)
-    count, period = pad(count, days).astype(np.int32), period.astype(np.int32)
-    return Calendar(
-        count, period, pad(scored, days), terms, table, contour, burst, np.size(model.alpha)
-    )
-
-
-def _latent_day(model: Model) -> tuple[jax.Array, jax.Array]:
-    """Where one day takes people from each latent stage, and those infected evenly through it.
-
-    The last column of each is past onset.
-    """
-    stages = model.latent_stages
-    rate = stages * model.sigma
-    k = jnp.arange(stages)
-    poisson = jnp.exp(k * jnp.log(rate) - rate - jax.scipy.special.gammaln(k + 1.0))
-    onward, even = toeplitz(poisson, stages), (1 - jnp.cumsum(poisson)) / rate
-    return (
-        jnp.concatenate([onward, 1 - onward.sum(1, keepdims=True)], axis=1),
-        jnp.append(even, 1 - even.sum()),
-    )
-
-
-def first_onsets(model: Model, infected: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Expected first onsets on each day, and households still latent by stage at each day's end.
-
-    `infected` is [days, stages + 1]: those infected on the day, by where they are at its end.
-    """
-    if not model.latent_stages:
-        return infected[:, 0], infected[:, :0]
-    onward = _latent_day(model)[0]
-
-    def day(latent: jax.Array, new: jax.Array) -> tuple[jax.Array, jax.Array]:
-        after = latent @ onward + new
-        return after[:-1], after
-
-    after = jax.lax.scan(day, jnp.zeros_like(infected[0, :-1]), infected)[1]
-    return after[:, -1], after[:, :-1]
-
-
-def force_covariance(model: Model, alpha: jax.Array, covariance: jax.Array) -> jax.Array:
-    """Cov(Lambda_s, Lambda_t), from the covariance of the days' infectious time."""
-    covariance = alpha[:, None] * covariance * alpha[None, :]
-    if not model.latent_stages:
-        return covariance
-    # For the spread alone, infectious time is taken as even within a day; the mean is exact.
-    days = len(alpha)
-    pulse = jnp.zeros((days, model.latent_stages + 1)).at[0].set(_latent_day(model)[1])
-    delay = toeplitz(first_onsets(model, pulse)[0], days)
-    return delay.T @ covariance @ delay
+    count, scored, values = pad(count, days), pad(scored, days), np.size(model.alpha)
+    if types.silent is not None:
+        count, period = np.append(count, [silent, 0]), np.append(period, [values] * AFTER)
+        scored = np.append(scored, [not types.seen_only, False])
+    arrays = count.astype(np.int32), period.astype(np.int32), scored, np.int32(data.days - 1)
+    return Calendar(*arrays, days, terms, table, contour, burst, values)
 
 
 def _chances(calendar: Calendar, clusters: jax.Array) -> jax.Array:
@@ -187,24 +166,41 @@ def _keep_positive(ratio: jax.Array) -> jax.Array:
     return jnp.where(ratio > 0.2, ratio, 0.2 * jnp.exp(jnp.minimum(ratio, 0.2) / 0.2 - 1))
 
 
+class Followed(NamedTuple):
+    """[days] of the corrected filter."""
+
+    scores: jax.Array
+    count: jax.Array
+    mean: jax.Array  # of the force, given the counts before
+    variance: jax.Array
+
+
 def uncertain_force(
     calendar: Calendar,
     clusters: jax.Array,
     force: jax.Array,
     covariance: jax.Array,
+    spread: Spread | None = None,
     draw: Callable[[jax.Array, jax.Array, jax.Array], tuple[jax.Array, jax.Array]] | None = None,
-) -> tuple[jax.Array, jax.Array]:
-    """[days] the corrected terms, and the counts scored. Each count updates the later forces.
+) -> Followed:
+    """The corrected terms. Each count updates the later forces.
+
+    The part of the covariance that each day's unseen households add, `spread`, is in proportion
+    to their number, and so is rescaled as the counts move that day's force.
 
     To simulate, `draw(day, mean, scale)` gives the day's count and its cluster chances in place
     of the calendar's.
     """
     tiny = jnp.finfo(force.dtype).tiny ** 0.4  # its inverse square, in a gradient, is finite
 
-    def day(carry: tuple, today: tuple) -> tuple[tuple, tuple]:
+    def day(carry: tuple, today: tuple) -> tuple[tuple, Followed]:
         means, covariance = carry
-        t, count, period, scored, row = today
+        t, count, period, scored, row, added = today
         mean = means[t]
+        if added is not None:
+            excess = (mean - force[t]) / jnp.where(force[t] > tiny, force[t], 1)
+            half = excess * added.effect[:, None] * added.onward[None, :]
+            covariance += half + half.T
         uncertain = (mean > tiny) & (covariance[t, t] > 1e-10 * mean)
         variance = jnp.where(uncertain, covariance[t, t], 1)
         scale = jnp.where(uncertain, variance / jnp.where(uncertain, mean, 1), 1e-10)
@@ -222,19 +218,24 @@ def uncertain_force(
         shift = gain * (after.mean - mean) / jnp.where(means > tiny, means, 1)
         covariance += gain[:, None] * gain[None, :] * (after.variance - variance)
         means *= _keep_positive(1 + shift)
-        return (means, covariance), (jnp.where(scored, after.log_chance, 0), count)
+        score = jnp.where(scored, after.log_chance, 0)
+        return (means, covariance), Followed(score, count, mean, mean * scale)
 
     days = jnp.arange(len(force)), calendar.count, calendar.period, calendar.scored
-    return jax.lax.scan(day, (force, covariance), (*days, _chances(calendar, clusters)))[1]
+    return jax.lax.scan(day, (force, covariance), (*days, _chances(calendar, clusters), spread))[1]
 
 
 def score_counts(
-    calendar: Calendar, clusters: jax.Array, force: jax.Array, covariance: jax.Array | None
+    calendar: Calendar,
+    clusters: jax.Array,
+    force: jax.Array,
+    covariance: jax.Array | None,
+    spread: Spread | None = None,
 ) -> jax.Array:
     """[days] the terms of log L_b: the paper's, or given a covariance the corrected ones."""
     if covariance is None:
         return fixed_force(calendar, clusters, force)
-    return uncertain_force(calendar, clusters, force, covariance)[0]
+    return uncertain_force(calendar, clusters, force, covariance, spread).scores
 
 
 def sample_counts(
@@ -243,6 +244,7 @@ def sample_counts(
     clusters: jax.Array,
     force: jax.Array,
     covariance: jax.Array | None,
+    spread: Spread | None = None,
 ) -> jax.Array:
     """[days] counts drawn from the law that `score_counts` scores."""
     sizes = jnp.arange(1, clusters.shape[1] + 1)
@@ -267,4 +269,4 @@ def sample_counts(
         count = count_on(t, jnp.where(mean > 0, scale * gamma, 0))
         return count, rows[calendar.period[t], jnp.minimum(count, calendar.table)]
 
-    return uncertain_force(calendar, clusters, force, covariance, draw)[1]
+    return uncertain_force(calendar, clusters, force, covariance, spread, draw).count

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hhjax._core.autodiff import with_loop
+from hhjax._markov.chain import stage_rates
 from hhjax._markov.households import Households
 from hhjax._markov.likelihood.operators import MAX_RATE
 from hhjax._markov.models import Model
@@ -27,10 +28,17 @@ def _moved(y: tuple, h: jax.Array, slope: tuple) -> tuple:
 
 
 def cluster_pmfs(model: Model, households: Households, terms: int) -> jax.Array:
-    """[periods, terms] `cluster_pmf` for each value of alpha."""
-    if jnp.ndim(model.alpha) == 0:
-        return cluster_pmf(model, households, terms)[None]
-    return jax.vmap(lambda a: cluster_pmf(model.replace(alpha=a), households, terms))(model.alpha)
+    """[periods, terms] `cluster_pmf` for each value of alpha.
+
+    With unseen households a last row has G = 0, for counts of those.
+    """
+    households = households.as_infected(model)
+
+    def at(alpha: jax.Array) -> jax.Array:
+        return cluster_pmf(model.replace(alpha=alpha), households, terms)
+
+    pmfs = jax.vmap(at)(model.alpha) if jnp.ndim(model.alpha) else at(model.alpha)[None]
+    return jnp.vstack([pmfs, jnp.eye(1, terms)]) if households.structure.unseen else pmfs
 
 
 def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
@@ -47,20 +55,31 @@ def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
     def run(model: Model, households: Households, steps: jax.Array, loop: Callable) -> jax.Array:
         chains, pair_rate, weight = households.mixture(model)
         rates = chains.rates(model, pair_rate)
-        outside = model.alpha * chains.infectious
+        outside = model.alpha * chains.infectiousness(model)
         leaving = rates.sum(1) + outside
         progress = stages * model.sigma if stages else 0.0
-        mix = jnp.zeros_like(leaving).at[chains.start[:, 0]].add(weight)
+        mix, seen = weight[chains.type_of] * chains.at_start(model), chains.shown > 0
+        opening = weight[chains.type_of] * chains.at_first_onset(model, rates)
+        to = chains.to + len(seen) * (seen[chains.to] & ~seen[:, None])
 
         def slope(y: tuple) -> tuple:
             g, latent, _ = y
-            fresh = mix @ g
             # A household's first onset counts one, after its first case passes each latent stage.
-            passing = jnp.concatenate([latent, jnp.pad(fresh[:-1], (1, 0))[None]])
+            if chains.structure.unseen:
+                counted = jnp.pad(g[:, :-1], ((0, 0), (1, 0)))
+                first, fresh = (
+                    opening @ g / opening.sum(),
+                    mix @ jnp.where(seen[:, None], counted, g),
+                )
+                onward = jnp.concatenate([g, counted])
+            else:
+                first, onward = mix @ g, g
+                fresh = jnp.pad(first[:-1], (1, 0))
+            passing = jnp.concatenate([latent, fresh[None]])
             change = outside[:, None] * (g @ toeplitz(passing[0], terms)) - leaving[:, None] * g
             for slot in range(rates.shape[1]):
-                change += rates[:, slot, None] * g[chains.to[:, slot]]
-            return change, progress * (passing[1:] - latent), fresh
+                change += rates[:, slot, None] * onward[to[:, slot]]
+            return change, progress * (passing[1:] - latent), first
 
         def advance(n: jax.Array, y: tuple) -> tuple:
             h = jnp.minimum(1, steps - n) / steps
@@ -83,10 +102,10 @@ def _steps(model: Model, households: Households, terms: int) -> jax.Array:
     """Enough for accuracy at the usual rates and in the last terms, and for stability in the
     busiest state; 0 for absurd rates. The count is not rounded, and the last step is short, so
     that the result has no jumps."""
-    progress = model.latent_stages * model.sigma if model.latent_stages else 0.0
-    usual = model.alpha + model.gamma * model.infectious_stages + progress
+    progress, sicken, recover = stage_rates(model)
+    usual = model.alpha + recover + progress + sicken
     usual += (households.pair_rate(model) * (households.size - 1)) @ households.share
-    leaving = households.rates(model).sum(1) + model.alpha * households.infectious
+    leaving = households.rates(model).sum(1) + model.alpha * households.infectiousness(model)
     busiest = jnp.maximum(leaving.max(), progress)
     steps = jnp.maximum(min(terms**2 / 64, terms / 2) + 4 * usual, 0.6 * busiest)
     return jnp.where((jnp.maximum(usual, busiest) < MAX_RATE) & (model.alpha >= 0), steps, 0)

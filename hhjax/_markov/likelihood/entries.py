@@ -58,6 +58,8 @@ def _rows(chain: Chain, before: int, highest: int, undated: int) -> _Rows:
     """The rows from level `before`, as far as level `highest`. From level 0 there is one row."""
     n = int(np.searchsorted(chain.shown, highest + 1))
     level = chain.level(before or 1, undated)
+    if not before:  # an onset may be shown from the start, with no transition that leads there
+        level = np.unique([*level, *(s for s in chain.start if chain.shown[s] and s < n)])
     if len(level) * n > MAX_ENTRIES:
         raise _too_large(len(level) * n)
     allowed = (chain.count[:n] > 0) & (chain.to[:n] < n) & (chain.undated[chain.to[:n]] <= undated)
@@ -124,7 +126,7 @@ def plan_entries(
         chain = chains[step.type]
         columns = _level(chain, step.after, step.undated)
         if step.final:
-            return np.diag(np.where(chain.undated[columns] == step.undated, ONE, ZERO))
+            return np.diag(np.where(chain.found[columns] == step.undated, ONE, ZERO))
         rows, base = placed[_rows_key(step)]
         index = rows.entry[:, columns]
         # Dropping the states that cannot give the coming onset changes no probability, but keeps
@@ -142,7 +144,7 @@ def plan_entries(
     transitions = np.full_like(sources, n_states * out_width - 1)
     sources[target, rank] = source
     transitions[target, rank] = all_states[source] * out_width + slot
-    stages = chains[0].people.shape[1]
+    stages = households.structure.stages
     entries = Entries(
         state=pad(all_states, n, value=n_states - 1).astype(np.int32),
         row=pad(np.concatenate(rank_of_row), n).astype(np.int32),

@@ -78,7 +78,8 @@ def day_entries(
         total = jnp.where(small, 1 + r / 2 + r**2 / 6, jnp.expm1(r) / jnp.where(small, 1, r))
         progress = jnp.asarray(stages * model.sigma if stages and moments else 0.0, rates.dtype)
         opening = households.start_distribution(model, rates)
-        day = _Day(rates, households.infectious, opening, r, 1 / total, progress, stages, moments)
+        infectious = households.infectiousness(model)
+        day = _Day(rates, infectious, opening, r, 1 / total, progress, stages, moments)
 
         clock = jnp.maximum(rates.sum(1)[entries.state].max() + progress, 1.0)
         clock, busiest = jax.lax.stop_gradient((clock, clock + jnp.maximum(r.max(), 0)))

@@ -12,10 +12,12 @@ from hhjax._data.gaps import check_view
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._markov.chain import Structure
-from hhjax._markov.households import Households, check_betas, check_covariates, lay_out, types_in
+from hhjax._markov.households import Households, lay_out
 from hhjax._markov.likelihood.between import Calendar, plan_calendar
 from hhjax._markov.likelihood.entries import ANY, ONE, Entries, Step, level_size, plan_entries
+from hhjax._markov.likelihood.unseen import UnseenChains, plan_unseen
 from hhjax._markov.models import Model, periods
+from hhjax._markov.types import check_betas, check_covariates, is_counted, types_in
 
 # A step costs the square of its width, so a few large households get lanes of their own.
 _WIDTHS = (8, 24, 64)
@@ -41,6 +43,7 @@ class Packed(NamedTuple):
     openings: Any  # [openings, states] entries: each kind of first day, with no state dropped
     given: Any  # [histories] the opening that is conditioned on; None in a complete design
     calendar: Calendar | None
+    unseen: UnseenChains | None
 
 
 class Index(NamedTuple):
@@ -58,14 +61,13 @@ def check(model: Model, data: LineList) -> None:
         raise InputError(
             f"The data are a {type(data).__name__}. Read them with hhjax.read_linelist first."
         )
-    check_view(data)
+    check_view(data, ["undated"] * (model.detection is not None))
     check_covariates(model, data.covariates)
     check_betas(model, data)
-    if data.design == "complete" and (model.detection is not None or model.community is not None):
+    if data.design == "complete" and model.community is not None:
         raise InputError(
-            "detection and community are modelled in the sampled design only. Leave them out "
-            "(imports is the complete design's outside source), or read the data with "
-            "design='sampled'."
+            "community is modelled in the sampled design only. Leave it out (imports is the "
+            "complete design's outside source), or read the data with design='sampled'."
         )
     if data.undated.any() and model.detection is None:
         raise InputError(
@@ -105,7 +107,7 @@ def _place(length: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
 
 def growth_index(period: np.ndarray, day: np.ndarray) -> np.ndarray:
     """Where in `growth_rates` to look. Day 1 has none: its one seed comes at a uniform time."""
-    return np.where(day > 1, 1 + period[day - 1], 0)
+    return np.where(day > 1, 1 + period[np.minimum(day, len(period)) - 1], 0)
 
 
 def stack_blocks(blocks: list[np.ndarray], first: list[bool], kinds: int, width: int) -> np.ndarray:
@@ -225,10 +227,10 @@ def pack(
     chains = types.chains(structure)
     households = lay_out(types, structure, padding)
     period = periods(model, alpha_days or data.days)[: data.days] if between else None
-    calendar = None if period is None else plan_calendar(model, data, period, padding)
+    calendar = None if period is None else plan_calendar(model, data, types, period, padding)
     example, history_of, onsets = _distinct(data, type_of)
     weight = np.bincount(history_of).astype(float)
-    days, steps = _days(data, example, onsets, type_of, data.tested and structure.hidden, period)
+    days, steps = _days(data, example, onsets, type_of, is_counted(model, data), period)
 
     first, opening = np.unique(days.step[days.age == 0], return_inverse=True)
     whole = [steps[s]._replace(more=0, undated=ANY) for s in first]
@@ -244,7 +246,11 @@ def pack(
     histories = padding.coarse("histories", len(weight), 512)
     # A recruited household's first day is given: those who fall ill together often share a source.
     given = pad(opening, histories).astype(np.int32) if data.design == "sampled" else None
-    packed = Packed(households, entries, lanes, pad(weight, histories), openings, given, calendar)
+    unseen = None
+    if between and structure.unseen:
+        unseen = plan_unseen(types, structure, padding.part("unseen"))
+    weight = pad(weight, histories)
+    packed = Packed(households, entries, lanes, weight, openings, given, calendar, unseen)
     return packed, Index(history_of, opening, last, padding.chosen)
 
 

@@ -8,13 +8,16 @@ import jax.numpy as jnp
 from hhjax._core.autodiff import safe_log
 from hhjax._errors import InputError
 from hhjax._markov.chain import Structure
-from hhjax._markov.households import Households, check_covariates
-from hhjax._markov.likelihood import between, filter
+from hhjax._markov.households import Households
+from hhjax._markov.likelihood import between, filter, latency
+from hhjax._markov.likelihood.between import Followed
 from hhjax._markov.likelihood.cluster import cluster_pmfs
 from hhjax._markov.likelihood.operators import Exponential, day_entries
 from hhjax._markov.likelihood.pack import Lanes, Packed
+from hhjax._markov.likelihood.unseen import Unseen, through_unseen
 from hhjax._markov.models import Model
 from hhjax._markov.thresholds import malthusian
+from hhjax._markov.types import check_covariates
 
 Method = Literal["within", "bpa", "corrected"]
 
@@ -28,6 +31,8 @@ class Parts(NamedTuple):
     covariance: jax.Array | None = None  # [days, days] of Lambda_t, when corrected
     latent: jax.Array | None = None  # [days, stages] households infected but not yet seen
     clusters: jax.Array | None = None  # [periods, terms] P(G = k)
+    followed: Followed | None = None  # when corrected
+    unseen: Unseen | None = None
 
     def total(self, packed: Packed) -> jax.Array:
         within = packed.weight @ self.within
@@ -36,8 +41,9 @@ class Parts(NamedTuple):
 
 def _infectious_time(
     table: jax.Array, lanes: Lanes, filtered: filter.Filtered, days: int, stages: int
-) -> tuple[jax.Array, jax.Array | None]:
-    """By day, the mean of infectious time [days, stages + 1], and if in `table` its covariance."""
+) -> tuple[jax.Array, jax.Array, jax.Array | None]:
+    """By day, the mean of infectious time [days, stages + 1]; the part left out of it, which acts
+    on a household's own first day; and if in `table` the covariance."""
     smoothed = filter.smooth(table[0], lanes.step, filtered)
     moments = jnp.stack([filter.expectation(t, lanes.step, smoothed) for t in table[1:]], axis=-1)
 
@@ -48,14 +54,15 @@ def _infectious_time(
     time = moments[..., : stages + 1]
     # The first onsets that a household causes on its own first day belong to G.
     mean = by_day(time.at[..., -1].multiply(lanes.later))
+    first_day = by_day(time[..., -1:] * ~lanes.later[..., None])[:, 0]
     if len(table) == stages + 2:
-        return mean, None
+        return mean, first_day, None
     variance = (moments[..., -1] - time.sum(-1) ** 2) * lanes.later
     label = jnp.where(lanes.later, lanes.day, -1)
     earlier = by_day(
         filter.earlier_covariance(table[0], table[1:-1].sum(0), lanes.step, smoothed, label, days)
     )
-    return mean, earlier + earlier.T + jnp.diag(by_day(variance[..., None])[:, 0])
+    return mean, first_day, earlier + earlier.T + jnp.diag(by_day(variance[..., None])[:, 0])
 
 
 def growth_rates(model: Model, households: Households, method: Method) -> jax.Array:
@@ -75,6 +82,7 @@ def likelihood_parts(
             "The data were packed for a model with other stages or features. Pack them with a "
             "model like the one that you evaluate."
         )
+    households = households.as_infected(model)
     growth = growth_rates(model, households, method)
     moments = ("within", "bpa", "corrected").index(method)
     entries = day_entries(model, households, packed.entries, growth, moments, exponential).T
@@ -98,16 +106,23 @@ def likelihood_parts(
 
     alpha = calendar.daily_alpha(model)
     times = [_infectious_time(*group, len(alpha), model.latent_stages) for group in groups]
-    time, spread = jax.tree.map(lambda *values: sum(values), *times)
-    force, latent = between.first_onsets(model, alpha[:, None] * time)
+    time, first_day, varies = jax.tree.map(lambda *values: sum(values), *times)
+    force, latent = latency.emerging(model, alpha[:, None] * time)
     if model.imports is not None:
         force += model.imports
+    covariance = None if varies is None else latency.force_covariance(model, alpha, varies)
+    unseen = spread = followed = None
+    if packed.unseen is not None:
+        given = packed.unseen, households.share, calendar, force, alpha * first_day, covariance
+        unseen = through_unseen(model, *given, exponential)
+        force, covariance, spread = unseen[:3]
     clusters = cluster_pmfs(model, households, calendar.terms)
-    covariance = None if spread is None else between.force_covariance(model, alpha, spread)
     if covariance is None:
         terms = between.with_long_clusters(model, households, calendar, clusters, force)
     else:
-        terms = between.score_counts(calendar, clusters, force, covariance)
-    return parts._replace(
-        between=terms, force=force, covariance=covariance, latent=latent, clusters=clusters
-    )
+        followed = between.uncertain_force(calendar, clusters, force, covariance, spread)
+        terms = followed.scores
+    if unseen is not None:  # what testing found is part of the last day's data
+        tested = terms[calendar.days] + unseen.score
+        terms = terms.at[calendar.days].set(0).at[calendar.last].add(tested)
+    return Parts(*parts[:3], terms, force, covariance, latent, clusters, followed, unseen)

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hhjax._core.arguments import number, numbers, positive
-from hhjax._data.linelist import LineList, assemble
+from hhjax._data.linelist import LineList, assemble, from_people
+from hhjax._data.people import People
 from hhjax._errors import InputError
 from hhjax._markov.models import Model, periods
 from hhjax._markov.simulation.engine import Batch, World
-from hhjax._markov.simulation.population import Population
+from hhjax._markov.simulation.population import Population, unseen_values
 
 DEFAULT_DAYS = 365
 MAX_PEOPLE = 3_000_000  # in the infected households of one outbreak
@@ -33,6 +34,7 @@ class Complete:
     min_households: int
     missed_days: int
     late_start: int
+    tested: bool
 
     def draw(self, rng: np.random.Generator, outbreaks: int) -> list[LineList]:
         """So many line lists, in the order in which they were started."""
@@ -83,7 +85,10 @@ class Complete:
         if alpha.ndim > 1:
             raise InputError(f"alpha has shape {alpha.shape}; simulate one model at a time.")
         pair_rate = np.broadcast_to(population.pair_rate, (count, len(population.size)))
+        unseen = {name: np.full(count, x) for name, x in unseen_values(model).items()}
         return World(
+            **unseen,  # type: ignore[arg-type]
+            presymptomatic_stages=model.presymptomatic_stages,
             rng=rng,
             population=replace(population, pair_rate=pair_rate),
             alpha=np.broadcast_to(alpha, (count, alpha.size)),
@@ -98,7 +103,7 @@ class Complete:
             cap=MAX_PEOPLE,
             households=self.households or np.inf,
             missed=self.missed_days,
-            patience=DEFAULT_DAYS,
+            patience=DEFAULT_DAYS if self.missed_days or unseen else 0,
         )
 
     def _line_lists(self, batch: Batch) -> Iterator[tuple[int, LineList]]:
@@ -108,7 +113,7 @@ class Complete:
         seen = seen[np.lexsort((homes["first"][seen], homes["outbreak"][seen]))]
         rank = np.full(len(homes), -1)
         rank[seen] = np.arange(len(seen))
-        home, onset = batch.people["home"], batch.people["onset"]
+        home, onset = batch.people["home"], batch.seen_at()
         cases = np.flatnonzero((rank[home] >= 0) & (onset <= world.last[homes["outbreak"]][home]))
         cases = cases[np.argsort(rank[home[cases]], kind="stable")]
         owner, day = rank[home[cases]], np.ceil(onset[cases]).astype(np.int64)
@@ -118,6 +123,9 @@ class Complete:
             outbreak, rows = batch.outbreaks[k], homes.rows[seen[home_ends[k] : home_ends[k + 1]]]
             own, origin = slice(case_ends[k], case_ends[k + 1]), world.origin[outbreak]
             names = self.population.covariates.names
+            if self.tested:
+                yield int(outbreak), self._tested(batch, outbreak, onset)
+                continue
             data = assemble(
                 design="complete",
                 size=rows["size"],
@@ -131,6 +139,33 @@ class Complete:
                 notes=self._notes(len(rows)),
             )
             yield int(outbreak), data
+
+    def _tested(self, batch: Batch, outbreak: int, seen_at: np.ndarray) -> LineList:
+        """The line list if everyone were tested at the end of the last day."""
+        homes, home = batch.homes.rows, batch.people["home"]
+        last, origin = batch.world.last[outbreak], batch.world.origin[outbreak]
+        infected = (homes["outbreak"][home] == outbreak) & (batch.people["onset"] <= last)
+        listed = np.unique(home[infected])
+        members = np.isin(home, listed)
+        day = np.where(seen_at <= last, np.ceil(seen_at) - origin, np.nan)[members]
+        covariates = self.population.covariates.names, homes["covariates"][listed].T
+        people = People(
+            household_id=np.arange(1, len(listed) + 1).astype(str),
+            household=np.searchsorted(listed, home[members]),
+            infection=infected[members],
+            onset_earliest=day,
+            onset_latest=day,
+            follow_up_end=last - origin,
+            household_covariates=dict(zip(*covariates, strict=True)),
+        )
+        return from_people(
+            people,
+            "complete",
+            tested=True,
+            late_start=self.late_start,
+            census=None if self.census is None else dict(self.census),
+            notes=self._notes(batch.world.seen[outbreak]),
+        )
 
     def _notes(self, seen: int) -> tuple[str, ...]:
         if self.households is None or seen >= self.households:

@@ -4,6 +4,9 @@ Each person has a latent and an infectious period of their own. Each day, everyo
 their contacts, as delays from the moment they are first infectious that day. Onsets are then the
 shortest paths along those contacts, found by relaxing them all until none improves. Contacts past
 the end of the day are dropped and drawn afresh, which is exact because they are a Poisson process.
+
+Here `onset` is the start of the infectious period. What is seen comes `lead` days later, if it
+`shows`.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,7 +20,15 @@ BATCH_PEOPLE = 2_000_000  # outbreaks go on in smaller batches when a day may ta
 CONTACTS_PER_PERSON = 3  # an outbreak's contacts in a day are limited to this times its cap
 
 _PERSON = np.dtype(
-    [("home", "i8"), ("onset", "f8"), ("latent", "f8"), ("duration", "f8"), ("drawn", "i8")]
+    [
+        ("home", "i8"),
+        ("onset", "f8"),
+        ("latent", "f8"),
+        ("duration", "f8"),
+        ("drawn", "i8"),
+        ("lead", "f8"),
+        ("shows", "?"),
+    ]
 )
 _OUTSIDE = -1  # the target of an outside contact that has not happened yet
 
@@ -35,10 +46,15 @@ class World:
     imports: np.ndarray
     infectious_stages: int
     latent_stages: int
+    presymptomatic_period: np.ndarray | None = None
+    presymptomatic_stages: int = 0
+    presymptomatic_infectivity: np.ndarray | None = None
+    detection: np.ndarray | None = None
+    undetected_infectivity: np.ndarray | None = None
     cap: int  # an outbreak with more people than this in infected households has exploded
     households: float = np.inf  # an outbreak ends with the day on which so many have been seen
     missed: int = 0  # households whose first onset is in so many first days are never seen
-    patience: int = 1  # days after those in which a first onset must be seen
+    patience: int = 0  # days after those in which a first onset must be seen; 0 if day 1 has one
 
     origin: np.ndarray = field(init=False)  # days before the first onset seen; -1 until then
     last: np.ndarray = field(init=False)  # the last whole day; -1 while the outbreak runs
@@ -48,7 +64,7 @@ class World:
 
     def __post_init__(self) -> None:
         count = len(self.gamma)
-        self.origin = np.full(count, -1 if self.missed else 0)
+        self.origin = np.full(count, -1 if self.patience else 0)
         self.last = np.full(count, -1)
         self.seen, self.people = np.zeros(count, np.int64), np.zeros(count, np.int64)
         self.exploded = np.zeros(count, bool)
@@ -71,6 +87,13 @@ class World:
     def duration(self, outbreak: np.ndarray, stage: np.ndarray | int = 0) -> np.ndarray:
         """What is left of the infectious period, for people in a given stage of it."""
         return self._erlang(self.infectious_stages, stage, self.gamma[outbreak])
+
+    def lead(self, outbreak: np.ndarray, stage: np.ndarray | int = 0) -> np.ndarray:
+        """What is left of the presymptomatic period, likewise."""
+        if self.presymptomatic_period is None:
+            return np.zeros(len(outbreak))
+        rate = 1 / self.presymptomatic_period[outbreak]
+        return self._erlang(self.presymptomatic_stages, stage, rate)
 
     def _erlang(self, stages: int, stage: np.ndarray | int, rate: np.ndarray) -> np.ndarray:
         return self.rng.standard_gamma(stages - stage, len(rate)) / (stages * rate)
@@ -120,6 +143,10 @@ class Batch:
         people, whose = self.people.add(size.sum()), np.repeat(outbreak, size)
         people["home"], people["onset"] = np.repeat(index, size), np.inf
         people["latent"], people["duration"] = world.latent(whose), world.duration(whose)
+        people["lead"], people["shows"] = world.lead(whose), True
+        people["duration"] += people["lead"]
+        if world.detection is not None:
+            people["shows"] = world.rng.random(len(whose)) < world.detection[whose]
         return homes
 
     def introduce(self, outbreak: np.ndarray, onset: np.ndarray) -> None:
@@ -235,13 +262,18 @@ class Batch:
         rate = self.homes["pair_rate"][home]
         elapsed = np.maximum(self.day - 1 - people["onset"][person], 0)
         span = np.minimum(people["duration"][person] - elapsed, 1)
+        span, in_days = self._exposure(person, elapsed, span)
         outside = alpha[outbreak] * span
         made += world.total(outbreak, outside + others * np.minimum(rate * span, 1))
         world.exploded |= made > CONTACTS_PER_PERSON * world.cap
         going = ~world.exploded[outbreak] & (span > 0)
 
         who = np.repeat(np.arange(len(person)), rng.poisson(np.where(going, outside, 0)))
-        yield person[who], np.full(len(who), _OUTSIDE), rng.random(len(who)) * span[who]
+        yield (
+            person[who],
+            np.full(len(who), _OUTSIDE),
+            in_days(who, rng.random(len(who)) * span[who]),
+        )
 
         # Lay a person's exposures of each housemate end to end: one exponential wait then finds
         # the next housemate to be contacted at all, and the time of the first contact with them.
@@ -254,9 +286,34 @@ class Batch:
             skipped, delay = np.divmod(wait[hit], span[who])
             passed = passed[hit] + skipped + 1
             target = self.homes["row"][home[who]] + passed.astype(np.int64) - 1
-            yield person[who], target + (target >= person[who]), delay
+            yield person[who], target + (target >= person[who]), in_days(who, delay)
             more = passed < others[who]
             who, passed = who[more], passed[more]
+
+    def _exposure(
+        self, person: np.ndarray, elapsed: np.ndarray, span: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[np.ndarray, np.ndarray], np.ndarray]]:
+        """The span in days at full infectivity, and a function from that clock to the real one."""
+        world = self.world
+        factors = world.presymptomatic_infectivity, world.undetected_infectivity
+        if all(factor is None for factor in factors):
+            return span, lambda who, delay: delay
+        outbreak, ones = self.outbreak_of(person), np.ones(len(person))
+        before, missed = (ones if factor is None else factor[outbreak] for factor in factors)
+        level = np.where(self.people["shows"][person], 1, missed)
+        lead = np.clip(self.people["lead"][person] - elapsed, 0, np.maximum(span, 0))
+        early = level * before * lead
+
+        def in_days(who: np.ndarray, delay: np.ndarray) -> np.ndarray:
+            past = delay - early[who]
+            share = np.divide(delay, early[who], out=np.ones(len(who)), where=past < 0)
+            return lead[who] * share + np.maximum(past, 0) / level[who]
+
+        return early + level * (span - lead), in_days
+
+    def seen_at(self) -> np.ndarray:
+        """The time of each person's onset as it is seen; infinite if it never is."""
+        return np.where(self.people["shows"], self.people["onset"] + self.people["lead"], np.inf)
 
     def _meet(
         self, outbreak: np.ndarray, place: np.ndarray | int, size: np.ndarray | int
@@ -292,7 +349,8 @@ class Batch:
         """Count the day's new households, and end the outbreaks that are due to end."""
         world, day, people = self.world, self.day, self.people
         onset = people["onset"][self.live]
-        home = people["home"][self.live[onset <= day]]
+        showing = people["shows"][self.live] & (onset + people["lead"][self.live] <= day)
+        home = people["home"][self.live[showing]]
         home = _distinct(home[self.homes["first"][home] == 0])
         self.homes["first"][home] = day
         if day > world.missed:

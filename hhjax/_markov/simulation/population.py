@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from hhjax._core.arguments import number, whole
+from hhjax._core.arguments import number, positive, whole
 from hhjax._core.population import Covariates, Shares, Sizes, census_weights
 from hhjax._markov.models import Model
 
@@ -59,6 +61,21 @@ class Population:
     def fastest_within(self, outbreaks: np.ndarray) -> np.ndarray:
         """The highest rate at which a case in a new household contacts all its housemates."""
         return (self.pair_rate[outbreaks] * (self.size - 1)).max(1) * self.covariates.largest_factor
+
+
+UNSEEN: dict[str, Any] = {
+    "presymptomatic_period": positive,
+    "presymptomatic_infectivity": number,
+    "detection": partial(positive, high=1),
+    "undetected_infectivity": number,
+}
+
+
+def unseen_values(model: Model) -> dict[str, float]:
+    """Those that `model` has of the parameters of infections that are not seen, checked."""
+    values = {name: getattr(model, name) for name in UNSEEN}
+    found = {name: UNSEEN[name](name, x) for name, x in values.items() if x is not None}
+    return {name: x for name, x in found.items() if (name, x) != ("detection", 1)}
 
 
 def populate(

@@ -41,6 +41,10 @@ def project(
     unseen: ArrayLike | None = None,
     imports: ArrayLike | None = None,
     cap: int | None = None,
+    presymptomatic: ArrayLike | None = None,
+    undetected: ArrayLike | None = None,
+    silent: ArrayLike | None = None,
+    **unseen_values: ArrayLike,
 ) -> Projection:
     """Simulate the `horizon` days after a known state, once for each draw.
 
@@ -56,6 +60,11 @@ def project(
         type_pair_rate: [draws, types].
         cap: the most people in a draw's new households. The default is 30 times the most people
             latent or infectious at the start, but from 100,000 to 5,000,000.
+        presymptomatic: like `infectious`, for the stages before onset.
+        undetected: like those two side by side, for infections that will show no onset, where
+            they are told apart.
+        silent: [draws, households] whether a household has yet to show an onset.
+        unseen_values: [draws] each: `detection`, and the like.
     """
     rng, horizon = generator(seed), whole("horizon", horizon, 1, 10_000)
     if np.ndim(infectious) != 3 or not np.shape(infectious)[2]:
@@ -78,11 +87,16 @@ def project(
     imported = _array("imports", imports, draws)
     rate = _array("pair_rate", pair_rate, draws, seen)
     hidden = _counts("unseen", unseen, draws, waits)
+    early = 0 if presymptomatic is None else np.shape(presymptomatic)[-1]
     states = [
         _counts("susceptible", susceptible, draws, seen)[..., None],
         _counts("latent", latent, draws, seen, waits),
+        _counts("presymptomatic", presymptomatic, draws, seen, early),
         _counts("infectious", infectious, draws, seen, stages),
+        _counts("undetected", undetected, draws, seen, (early + stages) * (undetected is not None)),
     ]
+    unshown = _array("silent", silent, draws, seen) > 0
+    others: dict[str, Any] = {name: _array(name, x, draws) for name, x in unseen_values.items()}
     infected = sum(state.sum((1, 2)) for state in states[1:]) + hidden.sum(1)
     if cap is None:
         cap = int(np.clip(CAP_FACTOR * infected.max(initial=0), SMALLEST_CAP, LARGEST_CAP))
@@ -103,29 +117,41 @@ def project(
             imports=imported[part],
             infectious_stages=stages,
             latent_stages=waits,
+            presymptomatic_stages=early,
             cap=cap,
+            **{name: values[part] for name, values in others.items()},
         )
         state = np.concatenate([each[part] for each in states], axis=2)
-        for batch in _resume(world, state, rate[part], hidden[part]).finish():
+        for batch in _resume(world, state, rate[part], hidden[part], unshown[part]).finish():
             _tally(batch, result.cases[part], result.households[part])
     return result
 
 
-def _resume(world: World, state: np.ndarray, rate: np.ndarray, unseen: np.ndarray) -> Batch:
+def _resume(
+    world: World, state: np.ndarray, rate: np.ndarray, unseen: np.ndarray, silent: np.ndarray
+) -> Batch:
     """A batch at time 0. `state` counts susceptibles, then those in each stage of infection."""
     batch = Batch(world, np.arange(len(state)))
     # Nothing more can happen in a household where nobody is latent or infectious.
     active = state[..., 1:].any(2)
     counts = state[active]
-    batch.add_homes(np.nonzero(active)[0], counts.sum(1), rate[active])["first"] = -1
+    homes = batch.add_homes(np.nonzero(active)[0], counts.sum(1), rate[active])
+    homes["first"] = np.where(silent[active], 0, -1)
     stage = np.repeat(np.tile(np.arange(counts.shape[1]), len(counts)), counts.ravel()) - 1
     waiting = np.flatnonzero((stage >= 0) & (stage < world.latent_stages))
     batch.set_onsets(waiting, world.latent(batch.outbreak_of(waiting), stage[waiting]))
     batch.people["latent"][waiting] = np.inf  # no later contact may bring their onset forward
     ill = np.flatnonzero(stage >= world.latent_stages)
     batch.set_onsets(ill, np.zeros(len(ill)))
-    left = world.duration(batch.outbreak_of(ill), stage[ill] - world.latent_stages)
-    batch.people["duration"][ill] = left
+    early, whose = world.presymptomatic_stages, batch.outbreak_of(ill)
+    track, step = np.divmod(stage[ill] - world.latent_stages, early + world.infectious_stages)
+    lead = world.lead(whose, np.minimum(step, early))
+    batch.people["lead"][ill] = lead
+    batch.people["duration"][ill] = lead + world.duration(whose, np.maximum(step - early, 0))
+    if world.undetected_infectivity is None:
+        batch.people["shows"][ill] &= step < early  # the others' onsets are past
+    else:
+        batch.people["shows"][ill] = track == 0
 
     draw, stage = np.repeat(np.indices(unseen.shape).reshape(2, -1), unseen.ravel(), axis=1)
     batch.introduce(draw, world.latent(draw, stage))
@@ -134,7 +160,7 @@ def _resume(world: World, state: np.ndarray, rate: np.ndarray, unseen: np.ndarra
 
 def _tally(batch: Batch, cases: np.ndarray, households: np.ndarray) -> None:
     last, horizon = batch.world.last, cases.shape[1]
-    onset = np.ceil(batch.people["onset"])
+    onset = np.ceil(batch.seen_at())
     for counts, draw, day in (
         (cases, batch.homes["outbreak"][batch.people["home"]], onset),
         (households, batch.homes["outbreak"], batch.homes["first"]),

@@ -42,7 +42,7 @@ def simulate(  # type: ignore[misc]
     late_start: int = 0,
     follow_up_days: int | Sequence[int] | np.ndarray | None = None,
     co_primary: float = 0.0,
-    tested: bool = True,
+    tested: bool | None = None,
 ) -> LineList | list[LineList]:
     """Simulate an outbreak or a household study exactly, person by person.
 
@@ -102,12 +102,13 @@ def simulate(  # type: ignore[misc]
         _refuse(
             "sampled",
             "For infection from elsewhere, a complete design has imports.",
-            detection=_differs("detection", model.detection, 1),
             community=_differs("community", model.community, 0),
             follow_up_days=follow_up_days is not None,
             co_primary=_differs("co_primary", co_primary, 0),
-            tested=not tested,
         )
+        tested = bool(tested) and model.detection is not None
+        if tested and missed_days:
+            raise InputError("Testing would find the households of missed_days. Leave one out.")
         census = None
         if population_households is not None:
             census = census_counts(sizes, population_households)
@@ -128,6 +129,7 @@ def simulate(  # type: ignore[misc]
             ),
             missed_days=whole("missed_days", missed_days, 0, MAX_DAYS),
             late_start=whole("late_start", late_start, 0, MAX_DAYS),
+            tested=tested,
         )
     elif design == "sampled":
         _refuse(
@@ -146,13 +148,15 @@ def simulate(  # type: ignore[misc]
             raise InputError(
                 "A sampled design needs households, the number to recruit, and follow_up_days."
             )
+        if co_primary and model.presymptomatic_stages:
+            raise InputError("SEPIR is simulated with one primary case. Leave out co_primary.")
         study = Sampled(
             model=model,
             population=populate(model, census_weights(sizes), False, covariates),
             households=households,
             follow_up_days=_follow_up(follow_up_days),
             co_primary=number("co_primary", co_primary, 0, 1),
-            tested=bool(tested),
+            tested=tested is None or bool(tested),
         )
     else:
         raise InputError(f"design is {design!r}; give 'complete' or 'sampled'.")

@@ -1,0 +1,56 @@
+"""From a household's infection to its first case becoming infectious."""
+
+import jax
+import jax.numpy as jnp
+
+from hhjax._markov.likelihood.cluster import toeplitz
+from hhjax._markov.models import Model
+
+
+def _latent_day(model: Model) -> tuple[jax.Array, jax.Array]:
+    """Where one day takes people from each latent stage, and those infected evenly through it.
+
+    The last column of each is past the last stage.
+    """
+    stages = model.latent_stages
+    rate = stages * model.sigma
+    k = jnp.arange(stages)
+    poisson = jnp.exp(k * jnp.log(rate) - rate - jax.scipy.special.gammaln(k + 1.0))
+    onward, even = toeplitz(poisson, stages), (1 - jnp.cumsum(poisson)) / rate
+    return (
+        jnp.concatenate([onward, 1 - onward.sum(1, keepdims=True)], axis=1),
+        jnp.append(even, 1 - even.sum()),
+    )
+
+
+def emerging(model: Model, infected: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Households that become infectious on each day, and those in each latent stage at its end.
+
+    `infected` is [days, stages + 1]: those infected on the day, by where they are at its end.
+    """
+    if not model.latent_stages:
+        return infected[:, 0], infected[:, :0]
+    onward = _latent_day(model)[0]
+
+    def day(latent: jax.Array, new: jax.Array) -> tuple[jax.Array, jax.Array]:
+        after = latent @ onward + new
+        return after[:-1], after
+
+    after = jax.lax.scan(day, jnp.zeros_like(infected[0, :-1]), infected)[1]
+    return after[:, -1], after[:, :-1]
+
+
+def pulse(model: Model, days: int) -> tuple[jax.Array, jax.Array]:
+    """`emerging` for one household, infected at a uniform time on the first day."""
+    first = _latent_day(model)[1] if model.latent_stages else 1.0
+    return emerging(model, jnp.zeros((days, model.latent_stages + 1)).at[0].set(first))
+
+
+def force_covariance(model: Model, alpha: jax.Array, covariance: jax.Array) -> jax.Array:
+    """That of the households emerging on each day, from that of the days' infectious time."""
+    covariance = alpha[:, None] * covariance * alpha[None, :]
+    if not model.latent_stages:
+        return covariance
+    # For the spread alone, infectious time is taken as even within a day; the mean is exact.
+    delay = toeplitz(pulse(model, len(alpha))[0], len(alpha))
+    return delay.T @ covariance @ delay
