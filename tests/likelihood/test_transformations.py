@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hhjax
-from hhjax._markov.likelihood import api
+from hhjax._likelihoods import _total
 
 CORNERS = np.array(list(product([0.05, 1], [0.25, 4], [0.25, 7])))
 
@@ -96,9 +96,9 @@ def test_tomorrows_line_list_reuses_todays_program():
     frame = hhjax.simulate(model, 3, seed=3, households=50, min_households=50).to_frame()
     last = frame.onset.max()
     hhjax.bpa_log_likelihood(model, hhjax.read_linelist(frame, until=last - 1))
-    programs = api._total._cache_size()
+    programs = _total._cache_size()
     hhjax.bpa_log_likelihood(model, hhjax.read_linelist(frame))
-    assert api._total._cache_size() == programs
+    assert _total._cache_size() == programs
 
 
 def test_impossible_data_and_absurd_rates_are_not_given_a_number():
@@ -113,7 +113,7 @@ def test_impossible_data_and_absurd_rates_are_not_given_a_number():
 @pytest.mark.parametrize(
     ("model", "design", "message"),
     [
-        (hhjax.SIR(0.3, 0.4, 0.3, detection=0.5), "complete", "sampled design only"),
+        (hhjax.SIR(0.3, 0.4, 0.3, community=0.01), "complete", "sampled design only"),
         (hhjax.SIR(beta=0.4, gamma=0.3), "complete", "no alpha"),
         (hhjax.SIR(0.3, 0.4, 0.3, rate_ratios={"x": 2}), "complete", "one ratio for each"),
         (hhjax.SIR(0.3, np.ones(2), 0.3), "complete", "vmap"),
