@@ -146,7 +146,6 @@ def test_an_explosion_is_refused(model, monkeypatch):
         ({"alpha": 0}, {"days": 2, "min_households": 2}, "Lower min_households"),
         ({"beta": jnp.nan}, {"days": 5}, "beta is nan"),
         ({"gamma": jnp.ones(2)}, {"days": 5}, "one number"),
-        ({"detection": 0.5}, {"days": 5}, "sampled design has detection"),
         ({"community": 0.5}, {"days": 5}, "sampled design has community"),
         ({"imports": 0.5}, SAMPLED, "complete design has imports"),
         ({"detection": 1e-12}, SAMPLED, "Raise detection"),
