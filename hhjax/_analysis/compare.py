@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from hhjax._data.people import DAYS
 from hhjax._errors import FitWarning, InputError
 from hhjax._families import family_named
 from hhjax._results.arviz_io import Result, leave_one_out
@@ -20,7 +21,9 @@ def _scored(record: Record) -> list:
     found = [*arrays, data.undated, data.unknown, data.design, data.late_start, labels]
     if "latent_stages" not in record.settings:  # a person-level model reads more than those
         people = data.people
-        found += [people.infection, np.nan_to_num([people.onset_earliest, people.onset_latest])]
+        days = [getattr(people, name) for name in DAYS]
+        found += [people.infection, people.frequency, people.index, people.primary]
+        found += [np.nan_to_num(days, nan=-np.inf)]
     return found
 
 

@@ -29,6 +29,7 @@ def plan_study(
     seed: int = 0,
     progress: bool = True,
     covariates: Mapping[str, Any] | None = None,
+    **study: Any,
 ) -> pd.DataFrame:
     """The widths of interval to expect against study size, from fits to simulated studies.
 
@@ -44,6 +45,7 @@ def plan_study(
         seed: the same seed gives the same table.
         progress: show a progress bar.
         covariates: as for `simulate`.
+        **study: further arguments of `simulate`, such as a cohort's `days`, or `untested`.
 
     Returns:
         A row for each study size and quantity: the median `width` over the studies, its 10% and
@@ -61,6 +63,7 @@ def plan_study(
             "design": design,
             "follow_up_days": follow_up_days,
             "covariates": covariates,
+            **study,
         }
         if design == "complete":
             options["min_households"] = size

@@ -1,5 +1,6 @@
 """Flags that several commands share, and the parsing of their values."""
 
+import csv
 import inspect
 from collections.abc import Callable, Iterable
 from functools import wraps
@@ -105,6 +106,21 @@ def shares(name: str, text: str) -> dict[int, float]:
     return {parse(name, size, int): parse(name, share, float) for size, share in given.items()}
 
 
+def daily(name: str, text: str) -> list[float] | dict[str, float]:
+    """Numbers with commas, or a CSV file with a header and the columns day and value."""
+    if "," in text and not text.lower().endswith(".csv"):
+        return numbers(name, text, float)
+    try:
+        with open(text, encoding="utf-8-sig", errors="replace", newline="") as file:
+            rows = [row for row in csv.reader(file) if row][1:]
+    except (OSError, csv.Error) as error:
+        raise InputError(f"{name} is no list of numbers, nor a CSV file ({error}).") from None
+    if not rows or any(len(row) != 2 for row in rows):
+        raise InputError(f"For {name}, {text} needs a header, then a day and a value on each row.")
+    given = pairs(name, map("=".join, rows), "FILE, with a day on every row")
+    return {day: parse(name, value, float) for day, value in given.items()}
+
+
 def fitting(
     model: Annotated[
         str | None, flag("|".join(MODELS), "By default sir, unless the data call for another.")
@@ -146,14 +162,15 @@ def fitting(
         str | None, flag("P,...", "The chances of a serial interval of 1, 2, ... days, if known.")
     ] = None,
     outside_series: Annotated[
-        str | None, flag("X,...", "For a cohort, each day's factor on the hazard from outside.")
+        str | None,
+        flag("X,...|FILE", "A cohort's daily factors on the outside hazard; or a CSV of day,X."),
     ] = None,
 ) -> dict[str, Any]:
     """The options of `fit`."""
     return dict(locals()) | {
         "prior": priors(prior),
         "profile": profile and numbers("--profile", profile, float),
-        "outside_series": outside_series and numbers("--outside-series", outside_series, float),
+        "outside_series": outside_series and daily("--outside-series", outside_series),
         "estimate": split(estimate),
         "alpha_changes": split(alpha_changes),
         "population_sizes": (

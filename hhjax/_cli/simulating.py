@@ -39,7 +39,7 @@ def _spreads(texts: list[str] | None) -> dict[str, Any] | None:
 
 def _study(
     design: Design = None,
-    days: Annotated[int | None, flag("N", "Stop after this day (complete).")] = None,
+    days: Annotated[int | None, flag("N", "Stop after this day (complete, cohort).")] = None,
     households: Annotated[int | None, flag("N", "Households to stop at, or to recruit.")] = None,
     population_households: Annotated[
         int | None, flag("N", "Households in the population; by default infinitely many.")
@@ -57,6 +57,17 @@ def _study(
     tested: Annotated[
         bool | None, typer.Option(help="List infections with no onset; by default, if sampled.")
     ] = None,
+    outbreaks: Annotated[int | None, flag("N", "Write this many, into the folder --out.")] = None,
+    seed: options.Seed = 0,
+) -> dict[str, Any]:
+    """The options of `simulate`."""
+    given = dict(locals()) | {"covariates": _spreads(covariates)}
+    if follow_up_days is not None:
+        given["follow_up_days"] = numbers("--follow-up-days", follow_up_days, int)
+    return given
+
+
+def _records(
     starts: Annotated[
         list[str] | None, flag("NAME=DAY,...", "The days from which a covariate holds (profile).")
     ] = None,
@@ -65,23 +76,19 @@ def _study(
     symptomless: Annotated[float, flag("P", "Infections with no symptoms (profile).")] = 0.0,
     flagged: Annotated[bool, typer.Option(help="Flag the primary cases (final size).")] = True,
     untested: Annotated[float, flag("P", "Members of unknown status (final size).")] = 0.0,
-    outbreaks: Annotated[int | None, flag("N", "Write this many, into the folder --out.")] = None,
-    seed: options.Seed = 0,
 ) -> dict[str, Any]:
-    """The options of `simulate`."""
-    given = dict(locals()) | {"covariates": _spreads(covariates)}
-    firsts = pairs("--starts", starts, "arm=2,3")
+    """What a study records of each person: options of both `simulate` and `plan`."""
+    given, firsts = dict(locals()), pairs("--starts", starts, "arm=2,3")
     given["starts"] = {n: numbers("--starts", text, int) for n, text in firsts.items()} or None
-    if follow_up_days is not None:
-        given["follow_up_days"] = numbers("--follow-up-days", follow_up_days, int)
     return given
 
 
-@options.with_flags(truth=truth, study=_study)
+@options.with_flags(truth=truth, study=_study, records=_records)
 def simulate(
     out: Annotated[Path, flag("FILE", "The CSV file to write.")],
     truth: dict[str, Any],
     study: dict[str, Any],
+    records: dict[str, Any],
     sizes: Sizes = "3",
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -91,7 +98,7 @@ def simulate(
     if study["outbreaks"] is None:
         disk.refuse_existing([out], overwrite)
     model = build(**truth)
-    drawn = hhjax.simulate(model, _sizes(sizes), **study)
+    drawn = hhjax.simulate(model, _sizes(sizes), **study, **records)
     if isinstance(drawn, list):
         digits = len(str(len(drawn)))
         files = {out / f"outbreak_{i:0{digits}}.csv": data for i, data in enumerate(drawn, 1)}
@@ -139,14 +146,16 @@ def _model_flags(model: Any) -> list[str]:
     return flags
 
 
-@options.with_flags(truth=truth)
+@options.with_flags(truth=truth, records=_records)
 def plan(
     truth: dict[str, Any],
+    records: dict[str, Any],
     households: Annotated[str, flag("N,...", "The study sizes to try.")] = "50,100,200,400",
     sizes: Sizes = "3",
     outbreaks: Annotated[int, flag("N", "Simulated studies of each size.")] = 20,
     design: Design = None,
     follow_up_days: Annotated[int | None, flag("DAYS", "Days of follow-up (sampled).")] = None,
+    days: Annotated[int | None, flag("N", "The length of the study (cohort).")] = None,
     covariates: Covariates = None,
     prior: options.Priors = None,
     interval: options.Interval = 0.95,
@@ -173,6 +182,8 @@ def plan(
         prior=options.priors(prior),
         interval=interval,
         seed=seed,
+        days=days,
+        **records,
     )
     if table.empty:
         raise InputError("Every fit failed. Try larger studies, or a prior that suits the rates.")

@@ -38,7 +38,7 @@ def fit(
     progress: bool = True,
     exponential: Literal["uniformisation", "expm"] | None = None,
     profile: Sequence[float] | None = None,
-    outside_series: Sequence[float] | None = None,
+    outside_series: Sequence[float] | Mapping[Any, float] | None = None,
     presymptomatic_stages: int | None = None,
 ) -> Result:
     """The posterior of a household model, as ArviZ's object. It runs in float64.
@@ -72,7 +72,8 @@ def fit(
         progress: show a progress bar, and say which route was taken, on standard error.
         exponential: as for `bpa_log_likelihood`.
         profile: for the profile model, the chances of a serial interval of 1, 2, ... days.
-        outside_series: for the profile model of a cohort, a factor on `community` for each day.
+        outside_series: for the profile model of a cohort, a factor on `community` for each day:
+            a list from the first day of follow-up, or a dict or pandas Series by date.
         presymptomatic_stages: for "sepir", the Erlang shape of the infectious stage before onset.
     """
     options = {

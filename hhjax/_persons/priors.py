@@ -1,6 +1,6 @@
 """The prior of a person-level model on one data set."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +9,12 @@ import numpyro.distributions as dist
 
 from hhjax._core.priors import Prior, Unknowns, make_prior
 from hhjax._data.people import People
+from hhjax._data.wording import option
+from hhjax._errors import InputError
 from hhjax._persons.kinds import covariates
 from hhjax._persons.model import labels
+
+_FARTHEST = 3  # standard deviations from 0 to a number's mean
 
 
 def person_prior(people: People, unknowns: Unknowns, options: Mapping[str, Any]) -> Prior:
@@ -18,10 +22,40 @@ def person_prior(people: People, unknowns: Unknowns, options: Mapping[str, Any])
     given, defaults = dict(options["prior"] or {}), dict(unknowns.defaults)
     if len(set(people.size) - {1}) < 2 and "size_exponent" not in options["estimate"]:
         defaults["size_exponent"] = 1.0  # with one size, only beta could answer for it
-    for factor, each in covariates(people):
+    for row, name, values in _numbers(people):
+        _check_origin(row, name, values)
         # A ratio of 3 is believable for a category or for a typical difference, not for each year.
-        if not each.levels and factor not in given and (spread := np.nanstd(each.values)) > 1:
-            wide = dist.LogNormal(0.0, float(f"{1 / spread:.2g}"))
-            given.setdefault(f"{factor}[{each.name}]", wide)
+        unit = max(np.nanstd(values), min(np.nanmax(values) - np.nanmin(values), 1))
+        if row not in given and unit not in (0, 1):
+            spread = float(f"{unknowns.table[row].prior[2] / unit:.2g}")  # type: ignore[index]
+            given.setdefault(f"{row}[{name}]", dist.LogNormal(0.0, spread))
     unknowns = replace(unknowns, labels=labels(people), defaults=defaults)
     return make_prior(given, unknowns, options["estimate"])
+
+
+def _numbers(people: People) -> Iterator[tuple[str, str, np.ndarray]]:
+    """Each numeric covariate's row in the table, its name, and the values that it takes."""
+    for factor, each in covariates(people):
+        if not each.levels:  # one that starts on a day is 0 until then
+            yield (
+                factor,
+                each.name,
+                each.values if each.starts is None else np.append(each.values, 0),
+            )
+    for name, values in people.household_covariates.items():
+        if "=" not in name and not np.isnan(values).all():
+            yield "rate_ratio", name, values
+
+
+def _check_origin(row: str, name: str, values: np.ndarray) -> None:
+    """beta and community are the hazards at 0. Far from the data, their priors pin the ratio."""
+    mean, spread = np.nanmean(values), np.nanstd(values)
+    if np.nanmin(values) <= 0 <= np.nanmax(values) or not abs(mean) > _FARTHEST * spread > 0:
+        return
+    usual = f"{round(mean, -int(np.floor(np.log10(spread)))):.12g}"
+    remedy = f"Count from {usual} instead, with {option(row, f'{name}:linear={usual}')}."
+    raise InputError(
+        f"{name!r} lies far from 0 (mean {mean:.4g}, sd {spread:.2g}). The priors are on the "
+        "hazards at 0, so they would decide its ratio, whatever the data say. "
+        + (f"Subtract {usual} from that column." if row == "rate_ratio" else remedy)
+    )

@@ -23,6 +23,7 @@ from hhjax._profile import hidden, likelihood, predictive
 from hhjax._profile.model import MOST_POINTS, Profile
 from hhjax._profile.pack import Arrays, first_day, pack
 from hhjax._profile.scenarios import TooMany
+from hhjax._profile.series import lined_up
 from hhjax._profile.simulate import simulate
 from hhjax._profile.table import TABLE
 from hhjax._profile.timeline import open_first_day, timeline
@@ -45,10 +46,8 @@ class ProfileFamily(Family):
     def pack(self, model: Profile, data: LineList, padding: Padding) -> Packing:
         people, cohort = data.people, data.design == "cohort"
         check_shapes(model, people)
-        if model.outside_series is not None and not cohort:
-            raise InputError(
-                f"outside_series needs {option('design', 'cohort')}. Give that, or leave it out."
-            )
+        if model.outside_series is not None:
+            _check_series(cohort)
         if model.co_primary is not None and cohort:
             raise InputError(f"{TABLE['co_primary'].elsewhere} Leave out co_primary.")
         arrays, layout = pack(model, people, cohort, padding)
@@ -104,9 +103,13 @@ class ProfileFamily(Family):
         gamma = ["serial_interval", "serial_interval_sd"]
         known = options["profile"] is not None
         daily = {name: options[name] for name in _DAILY}
+        if (series := daily["outside_series"]) is not None:
+            _check_series(cohort)
+            daily["outside_series"] = lined_up(series, people)
         shape = Profile(1.0, **daily, **({} if known else dict.fromkeys(gamma, 1.0)))
         needed = ["co_primary"] * (not cohort and open_first_day(people, timeline(people, cohort)))
-        unknowns = Unknowns(TABLE, data.design, [*_DAILY, *gamma * known], needed=needed)
+        defaults = {} if series is None else {"community": _community(shape.outside_series)}
+        unknowns = Unknowns(TABLE, data.design, [*_DAILY, *gamma * known], {}, defaults, needed)
         prior = person_prior(people, unknowns, options)
         if (
             "undetected_infectivity" in prior.free
@@ -192,6 +195,21 @@ class ProfileFamily(Family):
         from hhjax._profile.report import story  # matplotlib is slow to import
 
         return story(record, table)
+
+
+def _check_series(cohort: bool) -> None:
+    if not cohort:
+        raise InputError(
+            f"outside_series needs {option('design', 'cohort')}. Give that, or leave it out."
+        )
+
+
+def _community(series: np.ndarray) -> tuple[Any, ...]:
+    """The default prior, for a day of the series' mean: its units are the user's own."""
+    if not series.any():
+        raise InputError("outside_series is 0 on every day, so nobody could be infected.")
+    name, centre, spread = TABLE["community"].prior  # type: ignore[misc]
+    return name, centre - float(np.log(series.mean())), spread
 
 
 FAMILY = ProfileFamily()

@@ -58,19 +58,20 @@ def scenario_chances(layout: Layout, extras: Extras) -> np.ndarray:
     return chance / np.add.reduceat(chance, starts, axis=1)[:, home]
 
 
+def draw_scenarios(layout: Layout, extras: Extras, rng: np.random.Generator) -> np.ndarray:
+    """[draws, households] a scenario for each, given the data; one row if there is no choice."""
+    owner, homes = layout.scenarios.household, np.arange(len(layout.term))
+    if len(owner) == len(homes):
+        return homes[None]
+    # Each household's chances add up to 1, so its share of their running sum is h to h + 1.
+    sums = np.cumsum(scenario_chances(layout, extras), 1)
+    chosen = [np.searchsorted(row, homes + rng.random(len(homes))) for row in sums]
+    return np.clip(chosen, np.searchsorted(owner, homes), np.searchsorted(owner, homes + 1) - 1)
+
+
 def complete(people: People, layout: Layout, extras: Extras, rng: np.random.Generator) -> Completed:
     world, days, draws = layout.scenarios, layout.days, len(extras.pair)
-    person, homes = np.flatnonzero(days.known), len(people.household_id)
-    chosen = np.arange(homes)[None]
-    if len(world.household) > homes:
-        # Each household's chances add up to 1, so its share of their running sum is h to h + 1.
-        sums, wanted = (
-            np.cumsum(scenario_chances(layout, extras), 1),
-            chosen + rng.random((draws, homes)),
-        )
-        chosen = np.array([np.searchsorted(*pair) for pair in zip(sums, wanted, strict=True)])
-        edges = np.searchsorted(world.household, np.arange(homes + 1))
-        chosen = np.clip(chosen, edges[:-1], edges[1:] - 1)
+    person, chosen = np.flatnonzero(days.known), draw_scenarios(layout, extras, rng)
     home = people.household[person]
     scenario = chosen[:, home]
     offsets = np.searchsorted(world.scenario, np.arange(len(world.household)))
@@ -91,7 +92,10 @@ def in_turn(fit: Likelihood, models: Any, width: int) -> Iterator[tuple[Any, Ext
 
 
 def share_at_home(fit: Likelihood, models: Any) -> np.ndarray:
-    """[draws] the share of the onsets that are not given which came from housemates."""
+    """[draws] the share of the onsets that are not given which came from housemates.
+
+    Each onset's source is drawn. The share's mean given the parameters has too narrow an interval.
+    """
     arrays, layout = fit.packing.arrays, fit.packing.index
     owner, item, present = arrays.scenarios
     item, count = item - len(arrays.escapes.kind), len(arrays.onsets.kind)
@@ -99,17 +103,15 @@ def share_at_home(fit: Likelihood, models: Any) -> np.ndarray:
     onsets = sparse.csr_array(
         (np.ones(real.sum()), (owner[real], item[real])), (len(present), count)
     )
-    often = np.bincount(layout.observed, fit.kept, len(layout.term))[layout.scenarios.household]
-    onsets = onsets[layout.scenario]
-    certain = often @ onsets if len(often) == len(layout.term) else None
-
-    def share(result: Any) -> np.ndarray:
-        seen = certain
-        if seen is None:
-            seen = (scenario_chances(layout, result.extras) * often) @ onsets
-        return (seen * result.extras.at_home).sum(1) / np.maximum(seen.sum(-1), 1e-300)
-
-    return fit(models, share)
+    often = np.bincount(layout.observed, fit.kept, len(layout.term))
+    rng, shares = np.random.default_rng(0), []
+    for _, extras in in_turn(fit, models, count):
+        chosen = layout.scenario[draw_scenarios(layout, extras, rng)]
+        times = np.array([np.bincount(row, often, len(present)) for row in chosen])
+        seen = (times @ onsets).round().astype(np.int64)
+        caught = rng.binomial(seen, np.clip(np.nan_to_num(extras.at_home), 0, 1))
+        shares.append(caught.sum(1) / np.maximum(seen.sum(1), 1))
+    return np.concatenate(shares)
 
 
 def sources(fit: Likelihood, models: Any) -> dict[str, Variable]:

@@ -105,10 +105,10 @@ def _profile(chances: np.ndarray, interval: float, ax: Axes) -> None:
 def _where(record: Record, table: pd.DataFrame) -> Section:
     people, cohort = record.data.people, record.data.design == "cohort"
     share, outside = table.loc["infected_at_home"], table.loc["community"]
-    which = "all infections" if cohort else "the infections after each household's first day"
+    which = "in this study" if cohort else "after each household's first day"
     differ = people.effects.get("susceptibility") or people.effects.get("outside")
     text = (
-        f"Of {which}, the share expected to have been caught at home is {share['median']:.0%} "
+        f"Of the infections {which}, {share['median']:.0%} were caught at home "
         f"({spread_of(share, '.0%')}). The daily hazard from outside is "
         f"{number(outside['median'])} ({spread_of(outside)})"
         f"{', for someone at every baseline' * bool(differ)}"

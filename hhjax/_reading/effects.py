@@ -58,10 +58,9 @@ def _covariate(
     if starts is not None and not effect.parts:
         covariate = Covariate(str(effect.start), ("before", "after"), 1 - np.isnan(starts))
     elif effect.parts[0].linear:
-        name = effect.parts[0].column
-        covariate = Covariate(
-            name, (), _numbers(_column(rows, effect, name), rows, options, findings)
-        )
+        name, origin = effect.parts[0].column, number(effect.parts[0].baseline or "0")
+        values = _numbers(_column(rows, effect, name), rows, options, findings)
+        covariate = Covariate(name, (), values - origin)
     else:
         parts = [_categories(part, effect, rows, options, findings) for part in effect.parts]
         if not all(parts):
@@ -195,5 +194,6 @@ def _for_people(
         findings.problem(f"{name} does not vary, so there is nothing to compare. Leave it out.")
     elif not absent.all():
         values[absent] = values[~absent].mean()
-    findings.note(f"For {factor}, the effect of {name} is per unit, from 0.")
+    origin = effect.parts[0].baseline or 0
+    findings.note(f"For {factor}, the effect of {name} is per unit, from {origin}.")
     return replace(covariate, values=values, starts=starts)

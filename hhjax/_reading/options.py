@@ -210,7 +210,8 @@ def _effect(factor: str, text: str) -> Effect:
         or (sign and not start)
         or not all(part.column for part in parts)
         or any(a >= b for part in parts for a, b in pairwise(part.cuts))
-        or any(part.linear and (part.baseline or len(parts) > 1) for part in parts)
+        or any(part.linear and len(parts) > 1 for part in parts)
+        or any(part.linear and math.isnan(number(part.baseline or "0")) for part in parts)
     ):
         raise _refusal(
             factor,

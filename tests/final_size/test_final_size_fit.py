@@ -164,3 +164,14 @@ def test_what_the_model_cannot_use_is_refused():
             hhjax.within_log_likelihood(model, from_people(study, "sampled"))
     with pytest.raises(hhjax.InputError, match="community is above 0"):
         hhjax.simulate(model, seed=0, design="cohort", households=5)
+
+
+@pytest.mark.filterwarnings("ignore::hhjax.FitWarning")
+def test_fits_that_take_other_cases_as_given_are_not_compared():
+    rows = pd.DataFrame({"household": list("aaabb"), "infected": [1, 1, 0, 1, 0]})
+    fits = {
+        name: hhjax.fit(hhjax.read_linelist(frame), draws=25, progress=False)
+        for name, frame in (("none", rows), ("flagged", rows.assign(primary=[1, 0, 0, 1, 0])))
+    }
+    with pytest.raises(hhjax.InputError, match="different data"):
+        hhjax.compare(fits)

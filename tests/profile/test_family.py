@@ -15,6 +15,7 @@ from numpyro.infer import Predictive
 import hhjax
 from hhjax._core.family import How, Likelihood
 from hhjax._data.linelist import from_people
+from hhjax._fitting.job import prepare
 from hhjax._profile.family import FAMILY
 
 W = [0.1, 0.3, 0.3, 0.2, 0.1]
@@ -92,8 +93,9 @@ def test_who_infected_whom_by_hand():
     pairs = zip(found["infector"], found["infected"], found["from_housemate"], strict=True)
     chances = {(i, j): chance for i, j, chance in pairs if chance}
     assert chances == pytest.approx({(0, 1): 0.9, (0, 2): 9 / 13, (1, 2): 3 / 13})
-    at_home = FAMILY.quantities(fit, models, None)["infected_at_home"].values
-    np.testing.assert_allclose(at_home, 1 - sum(outside) / 2)
+    at_home = FAMILY.quantities(fit, batch(model, 4000), None)["infected_at_home"].values
+    shares = [np.mean(at_home == share) for share in (0, 0.5, 1)]
+    np.testing.assert_allclose(shares, [1 / 130, 21 / 130, 108 / 130], atol=0.015)
 
 
 @pytest.mark.parametrize("design", ["sampled", "cohort"])
@@ -117,7 +119,7 @@ def test_predictions_at_the_truth_surround_the_simulators_data(design):
     at_home = np.bincount(found["infected"], found["from_housemate"], len(data.people.household))
     whole = at_home[data.people.infected] + found["from_outside"] + found["taken_as_given"]
     np.testing.assert_allclose(whole, 1)
-    share = FAMILY.quantities(fit, models, None)["infected_at_home"].values[0]
+    share = FAMILY.quantities(fit, models, None)["infected_at_home"].values.mean()
     assert at_home.sum() / (1 - found["taken_as_given"]).sum() == pytest.approx(share, abs=0.005)
 
 
@@ -157,6 +159,38 @@ def test_a_simulated_study_is_read_back_whole():
     effects = dict.fromkeys(AGE, "age=adult") | {"exposure": "apart=other"}
     again = hhjax.read_linelist(data.to_frame(), design="sampled", **effects)
     np.testing.assert_allclose(*(hhjax.within_log_likelihood(model, d) for d in (data, again)))
+
+
+def test_a_series_is_lined_up_by_date_and_its_units_do_not_matter():
+    rows = {"household": ["a", "a", "b"], "onset": ["2024-03-03", None, None]}
+    data = hhjax.read_linelist(
+        pd.DataFrame(rows), design="cohort", start="2024-03-02", end="2024-03-04"
+    )
+    counts = pd.Series([900.0, 100, 200, 300, 900], pd.date_range("2024-03-01", periods=5))
+    problems = [prepare(data, {"outside_series": x}).problem for x in (counts[::-1], [0.5, 1, 1.5])]
+    assert problems[0].likelihood.shape.outside_series.tolist() == [100, 200, 300]
+    scaled, plain = (np.exp(each.prior.free["community"].loc) for each in problems)
+    assert (200 * scaled, plain) == pytest.approx((0.002, 0.002))
+    with pytest.raises(hhjax.InputError, match=r"lacks 1 day .* 2024-03-03"):
+        prepare(data, {"outside_series": {"2024-03-02": 1, "2024-03-04": 1}})
+
+
+def test_a_number_far_from_zero_must_be_counted_from_near_its_values():
+    rows = pd.DataFrame({"household": list("aabb"), "onset": [1, 3, 1, None], "follow_up_end": 9})
+    rows = rows.assign(fever=[37.5, 38, 38.5, 39], year=[2020, 2020, 2021, 2021])
+
+    def prior(**effects):
+        data = hhjax.read_linelist(rows, design="sampled", **effects)
+        return data, prepare(data, {"model": "profile"}).problem.prior.free
+
+    with pytest.raises(hhjax.InputError, match=r"--infectivity fever:linear=38\.2"):
+        prior(infectivity="fever:linear")
+    with pytest.raises(hhjax.InputError, match=r"Subtract 2020\.5"):
+        prior(numeric_covariates="year")
+    data, _ = prior(infectivity="fever:linear=38")
+    assert data.people.effects["infectivity"][0].values.tolist() == [-0.5, 0, 0.5, 1]
+    rows["fever"] /= 100  # a ratio's prior is on a difference that the data have
+    assert prior(infectivity="fever:linear=0.38")[1]["infectivity[fever]"].scale == 67
 
 
 def test_what_cannot_be_used_is_refused():
