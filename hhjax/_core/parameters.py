@@ -57,6 +57,7 @@ class Parameter:
     instead_of: str | None = None  # the parameter that this is another scale for
     designs: tuple[str, ...] = DESIGNS
     exact: bool = False  # whether the exact method takes it
+    measured: bool = False  # whether its prior comes from the data, so that it is meant to stay
     # How a model holds it: "number", "numbers" (an array), or "labels" (a dict); "" if it does not.
     form: str = "number"
     example: str | None = None  # what `hhjax simulate` and `hhjax plan` suppose unless told

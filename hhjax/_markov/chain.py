@@ -21,9 +21,11 @@ MAX_STATES = 20_000
 
 # A transition's rate is a count of people times one entry of the rate table, and for a contact
 # times the household's infectiousness. The entry is a cause times the chance of an outcome.
-CONTACT, COMMUNITY, PROGRESS, SICKEN, RECOVER = range(5)
+CAUSES = 5
+CONTACT, COMMUNITY, PROGRESS, SICKEN, RECOVER = range(CAUSES)
 CERTAIN, DETECTED, UNDETECTED = range(3)
-RATE_KINDS = 5 * 3
+# Where undetected infections have a track of their own, these are added for a late report.
+REPORTED, UNREPORTED = 3, 6
 
 
 class Structure(NamedTuple):
@@ -39,17 +41,19 @@ class Structure(NamedTuple):
     hidden: bool  # whether some infections show no onset
     milder: bool
     community: bool
+    late: bool  # whether an onset of the last days may not have been reported yet
 
     @classmethod
     def of(cls, model: Model) -> "Structure":
-        hidden = model.detection is not None
+        missed, late = model.detection is not None, model.reporting_delay is not None
         return cls(
             model.latent_stages,
             model.presymptomatic_stages,
             model.infectious_stages,
-            hidden,
-            hidden and model.undetected_infectivity is not None,
+            missed or late,
+            missed and model.undetected_infectivity is not None,
             model.community is not None,
+            late,
         )
 
     @property
@@ -82,11 +86,30 @@ class Structure(NamedTuple):
         onset = stage == self.ill_from and compartment < self.stages
         if stage == self.stages:
             return [(-1, CERTAIN, False)]
-        if self.milder and stage == self.infectious_from:
-            return [(after, DETECTED, onset), (self.stages, UNDETECTED, False)]
         if onset and self.hidden and not self.milder:
             return [(after, DETECTED, True), (after, UNDETECTED, False)]
-        return [(after, CERTAIN, onset)]
+        forks = self.milder and stage == self.infectious_from
+        track, missed = (DETECTED, [(self.stages, UNDETECTED, False)]) if forks else (CERTAIN, [])
+        if onset and self.late:
+            return [(after, track + REPORTED, True), (after, track + UNREPORTED, False), *missed]
+        return [(after, track, onset), *missed]
+
+    @property
+    def rate_kinds(self) -> int:
+        return CAUSES * (9 if self.milder and self.late else 3)
+
+    def outcomes(self, model: Model, reported: Any) -> jax.Array:
+        """[..., outcomes] their chances, where a detected onset is in the file with this one."""
+
+        def either(chance: Any) -> jax.Array:
+            return jnp.stack(jnp.broadcast_arrays(1.0, chance, 1 - chance), axis=-1)
+
+        detection = 1.0 if model.detection is None else model.detection
+        if not (self.milder and self.late):
+            return either(detection * reported)
+        return jnp.einsum("...r,d->...rd", either(reported), either(detection)).reshape(
+            *jnp.shape(reported), -1
+        )
 
     def infectivity(self, model: Model) -> jax.Array:
         """[compartments] the factor on alpha and beta."""
@@ -110,7 +133,7 @@ class Chain:
     count: np.ndarray  # [states, width]
     kind: np.ndarray  # [states, width] column of the rate table
     moved: np.ndarray  # [states, width, 2] the compartments that someone leaves and enters
-    start: np.ndarray  # [2] the state as the first case becomes infectious, if detected and if not
+    start: np.ndarray  # the state as the first case becomes infectious, for each of its outcomes
 
     @cached_property
     def rank(self) -> np.ndarray:
@@ -144,16 +167,14 @@ def _moves(state: State, structure: Structure, onward: list) -> Iterator[tuple[A
         causes.append((c, (PROGRESS, SICKEN, RECOVER)[passed]))
     for c, cause in causes:
         for target, outcome, shows in onward[c] if people[c] else ():
-            yield _after(state, c, target, shows), people[c], 3 * cause + outcome, c, target
+            yield _after(state, c, target, shows), people[c], cause + CAUSES * outcome, c, target
 
 
-def _rate_table(model: Model, pair_rate: jax.Array) -> jax.Array:
-    """[types, RATE_KINDS], from the rate between two members of each type of household."""
+def _rate_table(model: Model, pair_rate: jax.Array, outcomes: jax.Array) -> jax.Array:
+    """[types, outcomes, causes], from the rate between two members of each type of household."""
     others = (0.0 if model.community is None else model.community, *stage_rates(model))
     causes = jnp.stack(jnp.broadcast_arrays(pair_rate, *others), axis=1)
-    shown = 1.0 if model.detection is None else model.detection
-    outcomes = jnp.stack([1.0, shown, 1 - shown])
-    return (causes[:, :, None] * outcomes[None, None, :]).reshape(-1, RATE_KINDS)
+    return causes[:, None, :] * jnp.atleast_2d(outcomes)[:, :, None]
 
 
 def stage_rates(model: Model) -> tuple[Any, Any, Any]:
@@ -169,7 +190,7 @@ def stage_rates(model: Model) -> tuple[Any, Any, Any]:
 def _count_states(members: int, structure: Structure) -> int:
     compartments = len(structure.stage) + 1
     states = comb(members + compartments - 1, members)
-    either_way = 1 if structure.milder else structure.infectious_stages + 1
+    either_way = 1 if structure.milder and not structure.late else structure.infectious_stages + 1
     return round(states * (1 + structure.hidden * members * either_way / compartments))
 
 
@@ -214,7 +235,7 @@ def chain(members: int, structure: Structure) -> Chain:
         count=edges[..., 1],
         kind=edges[..., 2],
         moved=edges[..., 3:],
-        start=np.array([index[starts[0]], index[starts[-1]]]),
+        start=np.array([index[state] for state in starts]),
     )
 
 
@@ -233,9 +254,14 @@ def unseen_chain(members: int, structure: Structure) -> Chain:
 
 
 def transition_rates(
-    model: Model, pair_rate: jax.Array, kind: jax.Array, count: jax.Array, infectious: jax.Array
+    model: Model,
+    pair_rate: jax.Array,
+    outcomes: jax.Array,
+    kind: jax.Array,
+    count: jax.Array,
+    infectious: jax.Array,
 ) -> jax.Array:
     """The rate of each transition. `kind` counts along the flattened tables of all types."""
-    contact = kind % RATE_KINDS // 3 == CONTACT
-    rates = _rate_table(model, pair_rate).ravel()[kind] * count
+    contact = kind % CAUSES == CONTACT
+    rates = _rate_table(model, pair_rate, outcomes).ravel()[kind] * count
     return rates * jnp.where(contact, infectious[:, None], 1)

@@ -6,7 +6,7 @@ grow with the number of types.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +14,21 @@ import numpy as np
 
 from hhjax._core.padding import Padding, pad
 from hhjax._errors import InputError
-from hhjax._markov.chain import RATE_KINDS, Chain, Structure, chain, transition_rates
+from hhjax._markov.chain import Chain, Structure, chain, transition_rates
 from hhjax._markov.models import Model
+from hhjax._markov.reporting import completeness
 from hhjax._markov.types import Types
 
 NODES = 16  # pair rates that stand for any number of them
+
+
+class Copies(NamedTuple):
+    """With late reports the types are laid out again for each of the last days, whose onsets are
+    less and less complete. Copy 0 is for all the days before."""
+
+    copy: Any  # [types]
+    original: Any  # [types]
+    earlier: Any  # for each of `Households.unseen`, the same state in the copy before
 
 
 @jax.tree_util.register_dataclass
@@ -29,7 +39,7 @@ class Households:
     size: Any  # [types]
     covariates: dict[str, Any]  # [types] each
     share: Any  # [types]
-    start: Any  # [types, 2]
+    start: Any  # [types, outcomes]
     unseen: Any  # the states before any onset has shown
     type_of: Any  # [states]
     shown: Any  # [states]
@@ -42,6 +52,9 @@ class Households:
     seen_only: Any  # likewise,
     grid: "Households | None"  # if there are very many types, `NODES` for each number of members
     on_grid: Any  # [types] which of those sets of nodes
+    recent: "Households | None"  # with late reports, these households in `Copies`
+    copies: Copies | None  # of those
+    reported: Any  # in place of the chance that a detected onset is in the file
     depth: int = field(metadata={"static": True})  # no path through a chain is longer
     longest: int = field(metadata={"static": True})  # no chain has more states
     structure: Structure = field(metadata={"static": True})
@@ -50,6 +63,8 @@ class Households:
     def _beta(self, model: Model) -> jax.Array:
         if jnp.ndim(model.beta) == 0:
             return model.beta
+        if self.copies is not None and self.own:
+            return model.beta[jnp.minimum(self.copies.original, len(model.beta) - 1)]
         spare = len(self.share) - len(model.beta)
         if not self.own or spare < 0:
             raise InputError(
@@ -71,10 +86,23 @@ class Households:
         """[states] the paper's I: those infectious, each weighted by how infectious."""
         return self.people @ self.structure.infectivity(model)
 
+    def outcomes(self, model: Model) -> jax.Array:
+        """The chances of `Structure.outcomes`, by type if they differ."""
+        reported = 1.0 if self.reported is None else self.reported
+        if self.copies is not None and self.structure.late:
+            reported = completeness(model)[self.copies.copy]
+        return self.structure.outcomes(model, reported)
+
+    def start_chances(self, model: Model) -> jax.Array:
+        """Of the columns of `start`."""
+        ways = self.structure.onward(self.structure.latent_stages)
+        return jnp.atleast_2d(self.outcomes(model))[:, np.array([way[1] for way in ways])]
+
     def rates(self, model: Model, pair_rate: jax.Array | None = None) -> jax.Array:
         """[states, width] the rate of each transition: the off-diagonal of the paper's Q."""
         pair_rate = self.pair_rate(model) if pair_rate is None else pair_rate
-        return transition_rates(model, pair_rate, self.kind, self.count, self.infectiousness(model))
+        tables = self.outcomes(model), self.kind, self.count, self.infectiousness(model)
+        return transition_rates(model, pair_rate, *tables)
 
     def mixture(self, model: Model) -> tuple["Households", jax.Array, jax.Array]:
         """Types, pair rates and weights over which to average a smooth function of a short time.
@@ -101,32 +129,40 @@ class Households:
         nodes = np.polynomial.chebyshev.chebpts1(NODES)
         weights = moments @ np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, NODES - 1))
         rates = jnp.expm1(low[:, None] + half[:, None] * (nodes[None, :] + 1)) / members[:, None]
-        return self.grid, rates.ravel(), weights.ravel()
+        return replace(self.grid, reported=self.reported), rates.ravel(), weights.ravel()
 
     def at_start(self, model: Model) -> jax.Array:
         """[states] each type's state as its first case becomes infectious."""
-        shown, real = 1.0 if model.detection is None else model.detection, self.share > 0
-        mass = jnp.zeros(self.shown.shape).at[self.start[:, 0]].add(real * shown)
-        return (
-            mass if model.detection is None else mass.at[self.start[:, 1]].add(real * (1 - shown))
-        )
+        chances = (self.share > 0)[:, None] * self.start_chances(model)
+        return jnp.zeros(self.shown.shape).at[self.start].add(chances)
 
     def at_first_onset(self, model: Model, rates: jax.Array) -> jax.Array:
         """[states] the chance of being there just after the first onset shown.
 
         It is discounted by e^(-growth age), as a growing outbreak has more young households.
         """
-        mass = self.at_start(model)
+        start = self.at_start(model)
         if not self.structure.unseen:
-            return mass
+            return start
         rates, to = rates[self.unseen], self.to[self.unseen]
-        leaving = rates.sum(1, keepdims=True)
-        jump = rates / jnp.where(leaving > 0, leaving + self.growth, 1)
+        # A recent day inherits the unseen households of the day before, by an implicit Euler step.
+        later = 0 if self.copies is None else self.copies.copy[self.type_of[self.unseen]] > 0
+        leaving = rates.sum(1) + self.growth + later
+        stay = 1 / jnp.where(rates.sum(1) > 0, leaving, 1)
 
-        def step(_: int, mass: jax.Array) -> jax.Array:
-            return (mass * (self.shown > 0)).at[to].add(mass[self.unseen, None] * jump)
+        def entering(present: jax.Array) -> jax.Array:
+            return start.at[to].add(present[:, None] * rates)
 
-        return jax.lax.fori_loop(0, self.depth, step, mass) * (self.shown > 0)
+        def day_before(present: jax.Array) -> jax.Array:
+            if self.copies is None:
+                return present
+            return jnp.zeros_like(start).at[self.unseen].set(present)[self.copies.earlier]
+
+        def sweep(_: int, present: jax.Array) -> jax.Array:
+            return stay * (entering(present)[self.unseen] + later * day_before(present))
+
+        present = jax.lax.fori_loop(0, self.depth, sweep, jnp.zeros_like(stay))
+        return entering((present + day_before(present)) / 2) * (self.shown > 0)
 
     def _by_type(self, mass: jax.Array) -> jax.Array:
         return jnp.where(
@@ -145,7 +181,11 @@ class Households:
         """
         if self.seen_only is None:
             return self
-        seen = self._by_type(self.at_first_onset(model, self.rates(model)))
+        days = self.recent or self
+        seen = days._by_type(days.at_first_onset(model, days.rates(model)))
+        if days.copies is not None:
+            seen = jax.ops.segment_sum(seen * days.share, days.copies.original, len(self.share))
+            seen = jnp.where(self.share > 0, seen, 1)
         weight = self.share / jnp.where(self.seen_only, seen, 1)
         return replace(self, share=weight / weight.sum(), seen_only=None)
 
@@ -158,6 +198,8 @@ def offsets(chains: list[Chain]) -> np.ndarray:
 def lay_out(types: Types, structure: Structure, padding: Padding | None = None) -> Households:
     padding = padding or Padding()
     households = end_to_end(types, structure, padding)
+    if structure.late:
+        households = replace(households, recent=by_day(types, structure, padding.part("recent")))
     members, which = np.unique(types.members, return_inverse=True)
     if not padding.exactly("grid", len(which) > 2 * NODES * len(members)):
         return households
@@ -165,6 +207,23 @@ def lay_out(types: Types, structure: Structure, padding: Padding | None = None) 
     nodes = Types(members, members, {}, np.ones(len(members)), growth=types.growth)
     grid = end_to_end(nodes, structure, padding.part("grid"))
     return replace(households, grid=grid, on_grid=pad(which, len(households.share)))
+
+
+def by_day(
+    types: Types, structure: Structure, padding: Padding, chain: Callable[..., Chain] = chain
+) -> Households:
+    """The types in `Copies`. Each copy's share is about that of the households infected then."""
+    count, days = len(types.size), len(types.recent)
+    copy, original = np.divmod(np.arange(count * days), count)
+    covariates = {name: values[original] for name, values in types.covariates.items()}
+    size, members, share = types.size[original], types.members[original], types.recent[copy]
+    repeated = Types(size, members, covariates, share, types.own, types.growth)
+    households = end_to_end(repeated, structure, padding, chain)
+    each = sum(len(chain(int(n), structure).shown) for n in types.members)
+    unseen, spare = households.unseen, len(households.share)
+    earlier = np.where((each <= unseen) & (unseen < each * days), unseen - each, unseen)
+    copies = Copies(pad(copy, spare), pad(original, spare), earlier)
+    return replace(households, copies=copies, depth=households.depth + days)
 
 
 def end_to_end(
@@ -197,11 +256,14 @@ def end_to_end(
         rank=by_state([c.rank for c in chains]),
         to=by_state([c.to + first[t] for t, c in enumerate(chains)]),
         count=by_state([c.count for c in chains]).astype(float),
-        kind=by_state([c.kind + RATE_KINDS * t for t, c in enumerate(chains)]),
+        kind=by_state([c.kind + structure.rate_kinds * t for t, c in enumerate(chains)]),
         growth=np.float64(types.growth),
         seen_only=None if types.seen_only is None else np.bool_(types.seen_only),
         grid=None,
         on_grid=None,
+        recent=None,
+        copies=None,
+        reported=None,
         depth=largest * structure.stages,
         longest=len(chain(largest, structure).shown),
         structure=structure,

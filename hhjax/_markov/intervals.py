@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hhjax._core.compute import RowWise
-from hhjax._markov.chain import CONTACT, Chain, Structure
+from hhjax._markov.chain import CAUSES, CONTACT, Chain, Structure
 from hhjax._markov.households import Households, lay_out, offsets
 from hhjax._markov.models import Model
 from hhjax._markov.types import Types
@@ -59,7 +59,7 @@ def _sums(
     for left in np.unique(chain.left[chain.active]):
         s = np.flatnonzero(chain.active & (chain.left == left))
         jump, rows = rates[s] / leaving[s, None], np.arange(len(s))
-        contact = (jump * (chain.kind[s] // 3 == CONTACT)[..., None]).sum(1)
+        contact = (jump * (chain.kind[s] % CAUSES == CONTACT)[..., None]).sum(1)
         new = (contact / np.maximum(people[s] @ weight, 1e-300))[:, None] * weight[None]
         ahead, later = np.pad(new, ((0, 0), (0, 1), (0, 0))), 0.0
         for slot, chance in enumerate(np.moveaxis(jump, 1, 0)):

@@ -12,6 +12,8 @@ from hhjax._core.model import BaseModel, Rate, pytree
 from hhjax._errors import InputError
 from hhjax._markov.table import TABLE
 
+LONGEST_DELAY = 60
+
 
 @dataclass(frozen=True, eq=False)
 class Model(BaseModel):
@@ -27,6 +29,7 @@ class Model(BaseModel):
     community: Rate = None
     detection: Rate = None
     undetected_infectivity: Rate = None
+    reporting_delay: Rate = None
     infectious_stages: int = 1
     change_days: tuple[int, ...] = ()
 
@@ -48,6 +51,8 @@ class Model(BaseModel):
                 raise InputError(f"{name} is {value!r}; give a whole number from 1 up.")
         if self.undetected_infectivity is not None and self.detection is None:
             raise InputError("undetected_infectivity needs detection too. Give both.")
+        if isinstance(self.reporting_delay, int | float | np.number | np.ndarray):
+            check_delay(self.reporting_delay)
         days = self.change_days
         if any(a >= b for a, b in pairwise((1, *days))):
             raise InputError(f"change_days is {days}; give increasing days from 2 up.")
@@ -81,6 +86,8 @@ class SIR(Model):
             onset on (sampled design).
         detection: probability that an infection shows an onset.
         undetected_infectivity: factor on alpha and beta for an infection that shows none.
+        reporting_delay: the chances that an onset is reported 0, 1, 2, ... days later (complete
+            design).
         infectious_stages: the Erlang shape of the infectious period; 1 is exponential.
         change_days: the first day of each period of `alpha` after the first, where day 1 is the
             day of the first onset.
@@ -124,10 +131,24 @@ class SEPIR(SEIR):
     _required = (*SEIR._required, "presymptomatic_period", "presymptomatic_infectivity")
 
 
+def check_delay(chances: Any) -> None:
+    if np.ndim(chances) != 1 or not 0 < len(chances) <= LONGEST_DELAY + 1:
+        raise InputError(
+            f"reporting_delay is {chances}. Give the chances of a delay of 0, 1, 2, ... days, up "
+            f"to {LONGEST_DELAY}, such as [0.2, 0.5, 0.3]."
+        )
+    if not (abs(chances.sum() - 1) < 0.011 and chances.min() >= 0):
+        raise InputError(
+            f"reporting_delay sums to {chances.sum():g}. Give chances that sum to 1, none "
+            "negative. Cases that are never reported belong to detection."
+        )
+
+
 def check_single(model: Model) -> None:
     """Refuse a batch of models where one is meant."""
-    others = jax.tree.leaves(model.replace(alpha=None, beta=None))
-    if np.ndim(model.beta) > 1 or any(np.ndim(leaf) for leaf in others):
+    others = jax.tree.leaves(model.replace(alpha=None, beta=None, reporting_delay=None))
+    vectors = model.beta, model.reporting_delay
+    if max(map(np.ndim, vectors)) > 1 or any(np.ndim(leaf) for leaf in others):
         raise InputError(
             "Each parameter must be one number, but for alpha by day or period and beta by "
             "household. For many models at once use jax.vmap."

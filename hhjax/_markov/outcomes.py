@@ -35,7 +35,7 @@ class AnyCounts:
         assert calendar is not None
         terms, table = max(calendar.terms, 64), max(calendar.table, 128)
         self.calendar = replace(calendar, terms=terms, table=table, contour=True)
-        clusters = _cluster_pmfs(as_floats(model), packed.households, terms)
+        clusters = _cluster_pmfs(as_floats(model), packed.households, terms, calendar.recent)
         self.forces = clusters, parts.force, parts.covariance, parts.unseen and parts.unseen.spread
         self.days = slice(data.late_start, data.days)
 

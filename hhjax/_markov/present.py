@@ -105,7 +105,7 @@ def infections(fit: Likelihood, models: Model) -> np.ndarray:
     people, _, first = _seen(fit)
     index, chains = fit.packing.index, fit.packing.arrays.unseen
     example, weight = np.unique(index.history, return_index=True, return_counts=True)[1:]
-    in_unseen = chains.households.size[:, None] - chains.people[..., 0]
+    in_unseen = fit.packing.arrays.households.size[:, None] - chains.people[..., 0]
 
     def draw(parts: Parts, rng: np.random.Generator) -> np.ndarray:
         chances = _last_states(fit, parts)

@@ -46,10 +46,12 @@ def _prepare(model: Model, sizes: Sizes) -> tuple[Model, Households]:
 
 
 def undisturbed(model: Model, types: Types | None = None) -> Model:
-    """The model of a household left to itself, without `detection` unless that matters."""
-    if model.undetected_infectivity is not None or (types and types.seen_only):
-        return model.replace(community=None)
-    return model.replace(detection=None, community=None)
+    """The model of a household left to itself, without what is seen of it unless that matters."""
+    model = model.replace(community=None)
+    if types and types.seen_only:
+        return model
+    detection = None if model.undetected_infectivity is None else model.detection
+    return model.replace(detection=detection, reporting_delay=None)
 
 
 def _discounted(
@@ -64,8 +66,7 @@ def _discounted(
         return stay * (reward + (rates * value[households.to]).sum(1))
 
     value = jax.lax.fori_loop(0, households.depth, sweep, jnp.zeros_like(stay))
-    detected, missed = value[households.start].T
-    return detected if model.detection is None else missed + model.detection * (detected - missed)
+    return (value[households.start] * households.start_chances(model)).sum(1)
 
 
 def _total(model: Model, households: Households, reward: jax.Array) -> jax.Array:

@@ -10,6 +10,7 @@ from hhjax._data.wording import option
 from hhjax._errors import InputError
 from hhjax._markov.chain import Chain, Structure, chain
 from hhjax._markov.models import Model
+from hhjax._markov.reporting import copy_of_day
 
 Sizes = int | Mapping[int, float] | LineList
 _RECENT_DAYS = 5  # about as long as a household stays infectious and unseen
@@ -27,6 +28,7 @@ class Types(NamedTuple):
     growth: float = 0.0  # of its first onsets: the faster, the younger its households
     seen_only: bool | None = None
     silent: np.ndarray | None = None  # [types, infections] households found by testing alone
+    recent: np.ndarray = np.ones(1)  # [copies] with late reports, the share infected in each
 
     def chains(self, structure: Structure) -> list[Chain]:
         return [chain(int(members), structure) for members in self.members]
@@ -56,10 +58,17 @@ def types_in(data: LineList, model: Model | None = None) -> tuple[Types, np.ndar
         return types, type_of
     table = np.zeros((len(size), members.max() + 1))
     np.add.at(table, (silent_type, found), 1)
-    earlier = np.count_nonzero(data.first_day <= data.days - _RECENT_DAYS)
-    growth = np.log((len(data.size) + 1) / (earlier + 1)) / _RECENT_DAYS
-    seen_only = model is not None and not is_counted(model, data)
-    return types._replace(growth=growth, seen_only=seen_only, silent=table), type_of
+    assert model is not None
+    copy = copy_of_day(model, data)
+    last = max(np.count_nonzero(copy == 0), _RECENT_DAYS)
+    now, earlier = (np.count_nonzero(data.first_day <= day) for day in (last, last - _RECENT_DAYS))
+    growth = np.log((now + 1) / (earlier + 1)) / _RECENT_DAYS
+    types = types._replace(growth=growth, seen_only=not is_counted(model, data), silent=table)
+    if model.reporting_delay is not None:
+        infected = np.exp(growth * np.arange(1 - data.days, 1))
+        infected = np.bincount(copy, infected, np.shape(model.reporting_delay)[-1]) + 1e-12
+        types = types._replace(recent=infected / infected.sum())
+    return types, type_of
 
 
 def is_counted(model: Model, data: LineList) -> bool:

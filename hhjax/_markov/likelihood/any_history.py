@@ -22,6 +22,7 @@ from hhjax._markov.likelihood.operators import day_entries
 from hhjax._markov.likelihood.pack import growth_index, stack_blocks
 from hhjax._markov.likelihood.parts import Method, growth_rates
 from hhjax._markov.models import Model, periods
+from hhjax._markov.reporting import copy_of_day
 from hhjax._markov.types import is_counted, types_in
 
 
@@ -32,6 +33,7 @@ class Repertoire(NamedTuple):
     day_kind: Any  # [types, growth rates, before, after, more]
     count_kind: Any  # [types, after, undated]; None unless the final count is observed
     type_of: Any  # [households]
+    shift: Any  # [days] what is added to a type, for its place in `Copies`
     growth: Any  # [households]
     first_day: Any  # [households]
     last_day: Any  # [households]
@@ -51,20 +53,20 @@ def daily_onsets(model: Model, data: LineList) -> np.ndarray:
 def repertoire(model: Model, data: LineList, method: Method) -> Repertoire:
     structure = Structure.of(model)
     types, type_of = types_in(data, model)
-    chains, households = types.chains(structure), lay_out(types, structure)
+    chains, households = types.chains(structure) * len(types.recent), lay_out(types, structure)
     first_day, growth = data.first_day, np.zeros_like(type_of)
     if method == "corrected":
         growth = growth_index(periods(model, data.days), first_day)
     counted = is_counted(model, data)
     steps = []
-    for t, members in enumerate(types.members):
-        starts = [(0, int(g)) for g in np.unique(growth[type_of == t])]
+    for t, members in enumerate(np.tile(types.members, len(types.recent))):
+        starts = [(0, int(g)) for g in np.unique(growth[type_of == t % len(types.size)])]
         for after, more in product(range(1, members + 1), (0, 1)):
             rows = starts + [(before, 0) for before in range(1, after + 1)]
             steps += [Step(t, before, after, more, g) for before, g in rows]
             if counted and not more:
                 steps += [Step(t, after, after, 0, 0, n, 1) for n in range(members - after + 1)]
-    entries, blocks = plan_entries(chains, steps, households, Padding())
+    entries, blocks = plan_entries(chains, steps, households.recent or households, Padding())
     width = max(level_size(chains[step.type], step) for step in steps)
     stacked = stack_blocks(blocks, [s.before == 0 for s in steps], len(steps) + 2, width)
 
@@ -82,14 +84,16 @@ def repertoire(model: Model, data: LineList, method: Method) -> Repertoire:
             day_kind[step.type, rates, step.before, step.after, step.more] = kind
     given = daily_onsets(model, data)[:, 0] if data.design == "sampled" else None
     tables = stacked, day_kind, count_kind if counted else None
+    shift = len(types.size) * copy_of_day(model, data)
     return Repertoire(
-        households, entries, *tables, type_of, growth, first_day, data.last_day, given
+        households, entries, *tables, type_of, shift, growth, first_day, data.last_day, given
     )
 
 
 def _matrices(model: Model, steps: Repertoire, method: Method) -> jax.Array:
     growth = growth_rates(model, steps.households, method)
-    return day_entries(model, steps.households, steps.entries, growth, 0)[:, 0][steps.blocks]
+    households = steps.households.recent or steps.households
+    return day_entries(model, households, steps.entries, growth, 0)[:, 0][steps.blocks]
 
 
 def _observed(steps: Repertoire, day: jax.Array) -> jax.Array:
@@ -105,7 +109,8 @@ def score_histories(model: Model, steps: Repertoire, value: jax.Array, method: M
     before = jnp.pad(after[:-1], ((1, 0), (0, 0)))
     observed = _observed(steps, jnp.arange(1, len(onsets) + 1)[:, None])
     more = ((after < after[-1]) & (before > 0)).astype(int)  # a first day keeps every state
-    kind = jnp.where(observed, steps.day_kind[steps.type_of, steps.growth, before, after, more], 0)
+    types = steps.type_of[None, :] + steps.shift[:, None]
+    kind = jnp.where(observed, steps.day_kind[types, steps.growth, before, after, more], 0)
     if steps.count_kind is not None:
         kind = jnp.vstack([kind, steps.count_kind[steps.type_of, after[-1], value[-1]]])
     scores = safe_log(filter.forward(_matrices(model, steps, method), kind).chance)
@@ -125,7 +130,7 @@ def sample_histories(
 
     def advance(carry: tuple, today: tuple) -> tuple[tuple, jax.Array]:
         (before, state), (day, key) = carry, today
-        kinds = steps.day_kind[steps.type_of, steps.growth, before, :, 0]
+        kinds = steps.day_kind[steps.type_of + steps.shift[day - 1], steps.growth, before, :, 0]
         chances = matrices[kinds, state[:, None]]
         if steps.given is not None:
             chances *= ((day > 1) | (each_count[None, :] == steps.given[:, None]))[..., None]

@@ -16,6 +16,7 @@ from hhjax._markov.households import Households
 from hhjax._markov.likelihood import compound
 from hhjax._markov.likelihood.cluster import cluster_pmfs
 from hhjax._markov.models import Model, periods
+from hhjax._markov.reporting import copy_of_day
 from hhjax._markov.types import Types
 
 _MAX_TERMS, _MAX_TABLE = 256, 512
@@ -31,15 +32,21 @@ class Calendar:
     among them that are not over. Only the first is ever observed, by testing."""
 
     count: Any  # [days] new households (the paper's H_t)
-    period: Any  # [days] which alpha holds
+    period: Any  # [days] which alpha holds, or past those which row of `cluster_pmfs`
     scored: Any  # [days] false for padding and before a late start
     last: Any  # the last day, from 0
+    recent: Any  # [copies - 1] with late reports, which alpha holds on each of the last days
     days: int = field(metadata={"static": True})  # padded
     terms: int = field(metadata={"static": True})  # of the cluster distribution
     table: int = field(metadata={"static": True})  # the largest count summed term by term
     contour: bool = field(metadata={"static": True})  # whether any count is larger
     burst: bool = field(metadata={"static": True})  # whether any count is above `terms`
     periods: int = field(metadata={"static": True})  # values of alpha
+
+    @property
+    def copy(self) -> jax.Array:
+        """[days] as in `Copies`."""
+        return jnp.maximum(self.period[: self.days] - self.periods, 0)
 
     def daily_alpha(self, model: Model) -> jax.Array:
         """[days], or NaN if the model changes alpha on other days than the data were packed for."""
@@ -53,6 +60,8 @@ class Calendar:
                 "model like the one that you evaluate. For many models at once use jax.vmap."
             )
         period = self.period[: self.days]
+        if self.recent is not None:
+            period = jnp.append(jnp.arange(self.periods + 1), self.recent)[period]
         alpha = jnp.atleast_1d(model.alpha)[period]
         if not model.change_days:
             return alpha
@@ -97,11 +106,16 @@ def plan_calendar(
     days = padding.coarse("days", data.days, 32)
     period = periods(model, days) if model.change_days else pad(period, days)
     count, scored, values = pad(count, days), pad(scored, days), np.size(model.alpha)
+    recent = None
+    if model.reporting_delay is not None:
+        copy, recent = pad(copy_of_day(model, data), days), np.zeros(len(types.recent), np.int32)
+        recent[copy] = period
+        period, recent = np.where(copy > 0, values + copy, period), recent[1:]
     if types.silent is not None:
         count, period = np.append(count, [silent, 0]), np.append(period, [values] * AFTER)
         scored = np.append(scored, [not types.seen_only, False])
     arrays = count.astype(np.int32), period.astype(np.int32), scored, np.int32(data.days - 1)
-    return Calendar(*arrays, days, terms, table, contour, burst, values)
+    return Calendar(*arrays, recent, days, terms, table, contour, burst, values)
 
 
 def _chances(calendar: Calendar, clusters: jax.Array) -> jax.Array:
@@ -154,7 +168,7 @@ def with_long_clusters(
 
     @jax.checkpoint
     def longer(model: Model, force: jax.Array) -> jax.Array:
-        return fixed_force(calendar, cluster_pmfs(model, households, terms), force)
+        return fixed_force(calendar, cluster_pmfs(model, households, terms, calendar.recent), force)
 
     needed = short.any()
     again = jax.lax.cond(batch_max(needed), longer, lambda *_: scores, model, force)

@@ -1,6 +1,7 @@
 """The households that one newly seen household founds before its first day is out (G + 1)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ from hhjax._markov.chain import stage_rates
 from hhjax._markov.households import Households
 from hhjax._markov.likelihood.operators import MAX_RATE
 from hhjax._markov.models import Model
+from hhjax._markov.reporting import completeness
 
 # For each stage, its weight in the step, and how far along the step it sends the next.
 _RUNGE_KUTTA = np.array([[1 / 6, 0.5], [1 / 3, 0.5], [1 / 3, 1.0], [1 / 6, 0.0]])
@@ -27,12 +29,25 @@ def _moved(y: tuple, h: jax.Array, slope: tuple) -> tuple:
     return jax.tree.map(lambda y, k: y + h * k, y, slope)
 
 
-def cluster_pmfs(model: Model, households: Households, terms: int) -> jax.Array:
+def cluster_pmfs(
+    model: Model, households: Households, terms: int, recent: jax.Array | None = None
+) -> jax.Array:
     """[periods, terms] `cluster_pmf` for each value of alpha.
 
-    With unseen households a last row has G = 0, for counts of those.
+    With unseen households the next row has G = 0, for counts of those. With late reports there
+    is then a row for each of the last days, on which the `recent` values of alpha hold.
     """
-    households = households.as_infected(model)
+    households = replace(households.as_infected(model), recent=None)
+    if recent is not None:
+        alpha = jnp.atleast_1d(model.alpha)
+        reported = jnp.append(jnp.ones_like(alpha), completeness(model)[1:])
+
+        def on(alpha: jax.Array, reported: jax.Array) -> jax.Array:
+            today = model.replace(alpha=alpha, reporting_delay=None)
+            return cluster_pmf(today, replace(households, reported=reported), terms)
+
+        pmfs = jax.vmap(on)(jnp.append(alpha, alpha[recent]), reported)
+        return jnp.vstack([pmfs[: len(alpha)], jnp.eye(1, terms), pmfs[len(alpha) :]])
 
     def at(alpha: jax.Array) -> jax.Array:
         return cluster_pmf(model.replace(alpha=alpha), households, terms)
@@ -59,7 +74,11 @@ def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
         leaving = rates.sum(1) + outside
         progress = stages * model.sigma if stages else 0.0
         mix, seen = weight[chains.type_of] * chains.at_start(model), chains.shown > 0
-        opening = weight[chains.type_of] * chains.at_first_onset(model, rates)
+        # Up to the last days, the households' earlier onsets were reported.
+        usual = replace(chains, reported=None)
+        opening = weight[chains.type_of] * usual.at_first_onset(
+            model, usual.rates(model, pair_rate)
+        )
         to = chains.to + len(seen) * (seen[chains.to] & ~seen[:, None])
 
         def slope(y: tuple) -> tuple:

@@ -17,6 +17,7 @@ from hhjax._markov.likelihood.between import Calendar, plan_calendar
 from hhjax._markov.likelihood.entries import ANY, ONE, Entries, Step, level_size, plan_entries
 from hhjax._markov.likelihood.unseen import UnseenChains, plan_unseen
 from hhjax._markov.models import Model, periods
+from hhjax._markov.reporting import check_reports, copy_of_day
 from hhjax._markov.types import check_betas, check_covariates, is_counted, types_in
 
 # A step costs the square of its width, so a few large households get lanes of their own.
@@ -64,6 +65,7 @@ def check(model: Model, data: LineList) -> None:
     check_view(data, ["undated"] * (model.detection is not None))
     check_covariates(model, data.covariates)
     check_betas(model, data)
+    check_reports(model, data)
     if data.design == "complete" and model.community is not None:
         raise InputError(
             "community is modelled in the sampled design only. Leave it out (imports is the "
@@ -135,20 +137,26 @@ def _days(
     type_of: np.ndarray,
     counted: bool,
     period: np.ndarray | None,
+    model: Model,
+    types: int,
 ) -> tuple[_Days, list[Step]]:
     length = data.last_day[example] - onsets[:, 0] + 1 + counted
     history = np.repeat(np.arange(len(example)), length)
     age = np.arange(len(history)) - np.repeat(np.cumsum(length) - length, length)
     day = onsets[history, 0] + age
     after = sum((column[history] > 0) & (column[history] <= day) for column in onsets.T)
+    copy = copy_of_day(model, data)[np.minimum(day, data.days) - 1]
+    undated = data.undated[example][history] if counted else np.full_like(day, ANY)
+    if model.reporting_delay is not None and model.detection is None:
+        undated = undated * (copy > 0)  # before the last days no onset is hidden
     table = np.column_stack(
         [
-            type_of[example][history],
+            type_of[example][history] + types * copy,
             np.where(age > 0, np.roll(after, 1), 0),
             after,
             after < (onsets > 0).sum(1)[history],
             0 * day if period is None else np.where(age == 0, growth_index(period, day), 0),
-            data.undated[example][history] if counted else np.full_like(day, ANY),
+            undated,
             counted & (age == length[history] - 1),
         ]
     )
@@ -224,17 +232,18 @@ def pack(
     check(model, data)
     padding, structure = Padding(floors), Structure.of(model)
     types, type_of = types_in(data, model)
-    chains = types.chains(structure)
+    chains = types.chains(structure) * len(types.recent)  # as in `Copies`
     households = lay_out(types, structure, padding)
     period = periods(model, alpha_days or data.days)[: data.days] if between else None
     calendar = None if period is None else plan_calendar(model, data, types, period, padding)
     example, history_of, onsets = _distinct(data, type_of)
     weight = np.bincount(history_of).astype(float)
-    days, steps = _days(data, example, onsets, type_of, is_counted(model, data), period)
+    counted = is_counted(model, data)
+    days, steps = _days(data, example, onsets, type_of, counted, period, model, len(types.size))
 
     first, opening = np.unique(days.step[days.age == 0], return_inverse=True)
     whole = [steps[s]._replace(more=0, undated=ANY) for s in first]
-    entries, blocks = plan_entries(chains, steps + whole, households, padding)
+    entries, blocks = plan_entries(chains, steps + whole, households.recent or households, padding)
     rows = [block[0] for block in blocks[len(steps) :]]
     states = padding.coarse("opening states", max(map(len, rows)))
     openings = np.zeros((padding.coarse("openings", len(rows), 16), states), np.int32)
@@ -248,7 +257,7 @@ def pack(
     given = pad(opening, histories).astype(np.int32) if data.design == "sampled" else None
     unseen = None
     if between and structure.unseen:
-        unseen = plan_unseen(types, structure, padding.part("unseen"))
+        unseen = plan_unseen(types, structure, len(households.share), padding.part("unseen"))
     weight = pad(weight, histories)
     packed = Packed(households, entries, lanes, weight, openings, given, calendar, unseen)
     return packed, Index(history_of, opening, last, padding.chosen)

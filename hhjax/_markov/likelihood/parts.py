@@ -85,7 +85,8 @@ def likelihood_parts(
     households = households.as_infected(model)
     growth = growth_rates(model, households, method)
     moments = ("within", "bpa", "corrected").index(method)
-    entries = day_entries(model, households, packed.entries, growth, moments, exponential).T
+    stepped = households.recent or households
+    entries = day_entries(model, stepped, packed.entries, growth, moments, exponential).T
     tables = [entries[:, lanes.blocks] for lanes in packed.lanes]
     groups = [
         (table, lanes, filter.forward(table[0], lanes.step))
@@ -116,7 +117,7 @@ def likelihood_parts(
         given = packed.unseen, households.share, calendar, force, alpha * first_day, covariance
         unseen = through_unseen(model, *given, exponential)
         force, covariance, spread = unseen[:3]
-    clusters = cluster_pmfs(model, households, calendar.terms)
+    clusters = cluster_pmfs(model, households, calendar.terms, calendar.recent)
     if covariance is None:
         terms = between.with_long_clusters(model, households, calendar, clusters, force)
     else:
