@@ -66,7 +66,10 @@ def quantities(job, draws):
 
 def cut(data, households):
     """The line list at the end of the day on which that many households have been infected."""
-    last = data.first_day[households - 1]
+    return until(data, data.first_day[households - 1])
+
+
+def until(data, last):
     seen = data.case_day <= last
     return assemble(
         design="complete",

@@ -143,6 +143,10 @@ def fitting(
     alpha_changes: Annotated[
         list[str] | None, flag("DAY,...", "ISO dates or day numbers from which alpha changes.")
     ] = None,
+    reporting_delay: Annotated[
+        str | None,
+        flag("P,...", "The chances of a report 0, 1, ... days after onset; by default the file's."),
+    ] = None,
     population_households: Annotated[
         int | None, flag("N", "Households in the whole population.")
     ] = None,
@@ -171,6 +175,7 @@ def fitting(
         "prior": priors(prior),
         "profile": profile and numbers("--profile", profile, float),
         "outside_series": outside_series and daily("--outside-series", outside_series),
+        "reporting_delay": reporting_delay and numbers("--reporting-delay", reporting_delay, float),
         "estimate": split(estimate),
         "alpha_changes": split(alpha_changes),
         "population_sizes": (

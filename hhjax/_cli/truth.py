@@ -37,7 +37,7 @@ def truth(model: str | None, **given: Any) -> dict[str, Any]:
     given = {name: value for name, value in given.items() if value not in (None, [])}
     latent = "sigma" in given
     if model is None:
-        model = "seir" if latent else "sir"
+        model = "sepir" if "presymptomatic_period" in given else "seir" if latent else "sir"
     if not latent and (model in ("seir", "sepir") or (model == "sir" and "latent_stages" in given)):
         raise InputError("A latent period needs --sigma, one over its mean in days.")
     if latent and model == "sir":
@@ -67,7 +67,7 @@ def build(model: str, **given: Any) -> Any:
 
 
 def _signature() -> inspect.Signature:
-    hint = "By default sir, or seir if --sigma is given."
+    hint = "By default sir; seir with --sigma, and sepir with --presymptomatic-period."
     flags: dict[str, Any] = {"model": Annotated[str | None, flag("|".join(MODELS), hint)]}
     for name, rows in _rows().items():
         words = "; or ".join(dict.fromkeys(row.words for row in rows))

@@ -40,6 +40,7 @@ def fit(
     profile: Sequence[float] | None = None,
     outside_series: Sequence[float] | Mapping[Any, float] | None = None,
     presymptomatic_stages: int | None = None,
+    reporting_delay: Sequence[float] | None = None,
 ) -> Result:
     """The posterior of a household model, as ArviZ's object. It runs in float64.
 
@@ -75,6 +76,8 @@ def fit(
         outside_series: for the profile model of a cohort, a factor on `community` for each day:
             a list from the first day of follow-up, or a dict or pandas Series by date.
         presymptomatic_stages: for "sepir", the Erlang shape of the infectious stage before onset.
+        reporting_delay: the chances that an onset is reported 0, 1, 2, ... days later. By default
+            they are estimated from the data's dates of report, if any. `[1]` is no delay.
     """
     options = {
         "model": model,
@@ -95,6 +98,7 @@ def fit(
         "profile": profile,
         "outside_series": outside_series,
         "presymptomatic_stages": presymptomatic_stages,
+        "reporting_delay": reporting_delay,
     }
     with jax.enable_x64(True), progress_bar("Fitting", progress) as report:
         result = run(prepare(data, options), report)

@@ -74,6 +74,9 @@ def convergence(
 def prior_findings(problem: Problem, after: Point, before: Point) -> Iterator[Finding]:
     """For sites of one number: the members of a hierarchy are meant to lean on their prior."""
     for name in (name for name, shape in problem.program.sites if not shape):
+        row = problem.likelihood.family.table[row_name(name)] if problem.prior else None
+        if row and row.measured:
+            continue
         values, prior = after.values[name], np.sort(before.values[name])
         # Under the prior alone these ranks would be uniform, with a standard deviation of 0.289.
         ranks = np.searchsorted(prior, values) / len(prior)
@@ -83,10 +86,9 @@ def prior_findings(problem: Problem, after: Point, before: Point) -> Iterator[Fi
                 "Check that the prior is what you believe."
             )
             continue
-        if problem.prior is None:  # only its author knows which bounds of a model are natural
+        if problem.prior is None or row is None:  # only its author knows which bounds of a model are natural
             continue
-        support = problem.likelihood.family.table[row_name(name)].support
-        natural = support.low, support.high
+        natural = row.support.low, row.support.high
         for side, bound in zip(("lower", "upper"), bounds(problem.prior.free[name]), strict=True):
             # True once the density at the bound is about a third of a bell curve's peak.
             pressed = np.mean(np.abs(values - bound) < 0.2 * values.std()) > 0.025

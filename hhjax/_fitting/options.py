@@ -27,6 +27,7 @@ _OF_THE_MODEL: dict[str, Any] = {
     "presymptomatic_stages": None,
     "infectious_stages": 1,
     "alpha_changes": (),
+    "reporting_delay": None,
     "profile": None,
     "outside_series": None,
 }

@@ -87,6 +87,8 @@ def quantities(
     }
     if own_betas:
         named["beta"] = Variable(models.beta, {"household": data.household})
+    if (delay := models.reporting_delay) is not None:
+        named["reporting_delay"] = Variable(delay, {"delay": np.arange(delay.shape[1])})
     if models.latent_stages:
         named["latent_period"] = Variable(1 / models.sigma)
     if models.presymptomatic_stages:

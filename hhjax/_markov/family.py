@@ -21,6 +21,7 @@ from hhjax._markov.likelihood import any_history
 from hhjax._markov.likelihood.pack import Packed, pack, roomier
 from hhjax._markov.likelihood.parts import Method, Parts, likelihood_parts
 from hhjax._markov.models import SEIR, SEPIR, SIR, Model, check_single, periods
+from hhjax._markov.reporting import estimate_delay, slowed
 from hhjax._markov.table import TABLE
 
 __all__ = ["FAMILY", "SEIR", "SEPIR", "SIR"]
@@ -34,6 +35,7 @@ class Markov(Family):
         "presymptomatic_stages",
         "infectious_stages",
         "alpha_changes",
+        "reporting_delay",
         "population_households",
         "population_sizes",
     )
@@ -114,7 +116,10 @@ class Markov(Family):
         return specify.specify(data, options)
 
     def model_at(self, shape: Model, values: Mapping[str, Any]) -> Model:
-        return super().model_at(shape, specify.as_rates(values))
+        rates = specify.as_rates(values)
+        if (slowness := rates.pop("reporting_slowness", None)) is not None:
+            rates["reporting_delay"] = slowed(shape.reporting_delay, slowness)
+        return super().model_at(shape, rates)
 
     def settings(self, model: Model, data: LineList) -> dict[str, Any]:
         return specify.structure_of(model)
@@ -162,7 +167,12 @@ class Markov(Family):
 
     def doubts(self, fit: Likelihood) -> list[str]:
         counted = fit.data.design == "complete" and fit.shape.detection is not None
-        return check_view(fit.data, ["undated", "left_out"] * counted)
+        late = fit.shape.reporting_delay is not None
+        uses = ["undated", "left_out"] * counted
+        # Dates of report may also show that no day is incomplete.
+        if late or (fit.data.design == "complete" and estimate_delay(fit.data) is None):
+            uses.append("reported")
+        return check_view(fit.data, uses)
 
     def findings(self, fit: Likelihood, way: Route, settings: Mapping[str, Any]) -> Iterator[str]:  # type: ignore[override]
         if way.method == "bpa" and Structure.of(fit.shape).unseen:

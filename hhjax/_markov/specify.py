@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from hhjax._core.arguments import numbers
 from hhjax._core.parameters import PAPER_PRIOR
 from hhjax._core.priors import Prior, Unknowns, make_prior
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
-from hhjax._markov.models import SEIR, SEPIR, SIR, Model
+from hhjax._markov.models import SEIR, SEPIR, SIR, Model, check_delay
+from hhjax._markov.reporting import Estimate, estimate_delay
 from hhjax._markov.table import TABLE
 
 
@@ -50,7 +52,7 @@ def specify(data: LineList, options: Mapping[str, Any]) -> tuple[Model, Prior]:
     if days and (days[0] == 1 or len(set(days)) < len(days)):
         raise InputError("alpha_changes must be different days, all after the first onset.")
     shape = stored_shape({**options, "change_days": days})
-    labels = {"rate_ratio": list(data.covariates)}
+    labels = {"rate_ratio": list(data.covariates), "reporting_delay": []}
     if days:
         labels["alpha"] = [str(period + 1) for period in range(len(days) + 1)]
     named = {*(options["prior"] or ()), *options["estimate"]}
@@ -64,6 +66,12 @@ def specify(data: LineList, options: Mapping[str, Any]) -> tuple[Model, Prior]:
         )
     else:
         defaults = {"latent_period": None}
+    if delay := _delay(data, options):
+        shape = shape.replace(reporting_delay=delay.chances)
+    if delay and delay.error:
+        defaults = {**defaults, "reporting_slowness": ("Gamma", *[delay.error**-2] * 2)}
+    else:
+        labels["reporting_slowness"] = []
     undated = data.undated.any() or (data.design == "complete" and _any_undated(data))
     unknowns = Unknowns(
         TABLE,
@@ -80,6 +88,16 @@ def specify(data: LineList, options: Mapping[str, Any]) -> tuple[Model, Prior]:
             "or read the data with undated='ignore' (--undated ignore)."
         )
     return (shape if data.design == "complete" else shape.replace(alpha=None)), prior
+
+
+def _delay(data: LineList, options: Mapping[str, Any]) -> Estimate | None:
+    """The one given, or else that of the dates of report, unless the exact method is asked for."""
+    if options["reporting_delay"] is not None:
+        check_delay(chances := numbers("reporting_delay", options["reporting_delay"]))
+        chances = np.trim_zeros(chances, "b")
+        return Estimate(chances / chances.sum(), 0) if len(chances) > 1 else None
+    exact = options["method"] == "exact" or options["sampler"] in ("tree", "paper")
+    return estimate_delay(data) if data.design == "complete" and not exact else None
 
 
 def _any_undated(data: LineList) -> bool:

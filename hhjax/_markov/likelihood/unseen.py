@@ -86,9 +86,7 @@ def _lives(day: jax.Array, start: jax.Array, days: int) -> jax.Array:
     return jax.lax.scan(advance, start, length=days)[1]
 
 
-def _living(
-    moments: jax.Array, copy: jax.Array, start: jax.Array, born: jax.Array
-) -> jax.Array:
+def _living(moments: jax.Array, copy: jax.Array, start: jax.Array, born: jax.Array) -> jax.Array:
     """Like `_lives`, by day of the calendar, with `born` [days, types] more each day."""
 
     def advance(states: jax.Array, today: tuple) -> tuple[jax.Array, jax.Array]:
@@ -222,8 +220,9 @@ def through_unseen(
 
     # Those infected on a first day come late in it, so a third of that day's delayed onsets wait.
     same_day = jnp.diagonal(cluster)
-    at_once = _at_once(model, completeness(model)[copy] if late else 1.0)
-    waits = jnp.pad((first_day * (same_day - at_once) / 3)[:-1], (1, AFTER))
+    reported = completeness(model)[copy] if late else jnp.ones(days)
+    waits = first_day * (same_day - _at_once(model, reported)) / 3 / reported
+    waits = jnp.pad(waits[:-1] * reported[1:], (1, AFTER))
     force = (emerging + first_day) @ cluster - jnp.pad(first_day * same_day, (0, AFTER))
     force += waits + from_early
 

@@ -9,7 +9,7 @@ from hhjax._core.arguments import number, numbers, positive
 from hhjax._data.linelist import LineList, assemble, from_people
 from hhjax._data.people import People
 from hhjax._errors import InputError
-from hhjax._markov.models import Model, periods
+from hhjax._markov.models import Model, check_delay, periods
 from hhjax._markov.simulation.engine import Batch, World
 from hhjax._markov.simulation.population import Population, unseen_values
 
@@ -75,8 +75,9 @@ class Complete:
         count = len(world.gamma)
         seeded = Batch(world, np.arange(count))
         seeded.introduce(seeded.outbreaks, 1 - world.rng.random(count))
+        by_person = self.tested or world.reporting_delay is not None
         for batch in seeded.finish(check):
-            yield from self._line_lists(batch)
+            yield from self._by_person(batch) if by_person else self._line_lists(batch)
 
     def _world(self, rng: np.random.Generator, count: int) -> World:
         model, population = self.model, self.population
@@ -86,6 +87,9 @@ class Complete:
             raise InputError(f"alpha has shape {alpha.shape}; simulate one model at a time.")
         pair_rate = np.broadcast_to(population.pair_rate, (count, len(population.size)))
         unseen = {name: np.full(count, x) for name, x in unseen_values(model).items()}
+        delay = model.reporting_delay
+        if delay is not None:
+            check_delay(delay := numbers("reporting_delay", delay))
         return World(
             **unseen,  # type: ignore[arg-type]
             presymptomatic_stages=model.presymptomatic_stages,
@@ -100,6 +104,7 @@ class Complete:
             ),
             infectious_stages=model.infectious_stages,
             latent_stages=model.latent_stages,
+            reporting_delay=None if delay is None else delay / delay.sum(),
             cap=MAX_PEOPLE,
             households=self.households or np.inf,
             missed=self.missed_days,
@@ -123,9 +128,6 @@ class Complete:
             outbreak, rows = batch.outbreaks[k], homes.rows[seen[home_ends[k] : home_ends[k + 1]]]
             own, origin = slice(case_ends[k], case_ends[k + 1]), world.origin[outbreak]
             names = self.population.covariates.names
-            if self.tested:
-                yield int(outbreak), self._tested(batch, outbreak, onset)
-                continue
             data = assemble(
                 design="complete",
                 size=rows["size"],
@@ -140,32 +142,41 @@ class Complete:
             )
             yield int(outbreak), data
 
-    def _tested(self, batch: Batch, outbreak: int, seen_at: np.ndarray) -> LineList:
-        """The line list if everyone were tested at the end of the last day."""
-        homes, home = batch.homes.rows, batch.people["home"]
-        last, origin = batch.world.last[outbreak], batch.world.origin[outbreak]
-        infected = (homes["outbreak"][home] == outbreak) & (batch.people["onset"] <= last)
-        listed = np.unique(home[infected])
-        members = np.isin(home, listed)
-        day = np.where(seen_at <= last, np.ceil(seen_at) - origin, np.nan)[members]
-        covariates = self.population.covariates.names, homes["covariates"][listed].T
-        people = People(
-            household_id=np.arange(1, len(listed) + 1).astype(str),
-            household=np.searchsorted(listed, home[members]),
-            infection=infected[members],
-            onset_earliest=day,
-            onset_latest=day,
-            follow_up_end=last - origin,
-            household_covariates=dict(zip(*covariates, strict=True)),
-        )
-        return from_people(
-            people,
-            "complete",
-            tested=True,
-            late_start=self.late_start,
-            census=None if self.census is None else dict(self.census),
-            notes=self._notes(batch.world.seen[outbreak]),
-        )
+    def _by_person(self, batch: Batch) -> Iterator[tuple[int, LineList]]:
+        """Line lists with dates of report, or with everyone tested at the end of the last day."""
+        world, homes, rows = batch.world, batch.homes.rows, batch.people.rows
+        whose, onset = homes["outbreak"][rows["home"]], np.ceil(batch.seen_at())
+        reported, last = onset + rows["delay"], world.last[whose]
+        shown = (reported <= last) & (homes["first"][rows["home"]] > self.missed_days)
+        found = rows["onset"] <= last if self.tested else shown
+        members = np.flatnonzero(np.isin(rows["home"], rows["home"][found]))
+        members = members[np.argsort(whose[members], kind="stable")]
+        owner = whose[members]
+        for outbreak in batch.outbreaks[world.seen[batch.outbreaks] >= self.min_households]:
+            own = members[slice(*np.searchsorted(owner, [outbreak, outbreak + 1]))]
+            listed, household = np.unique(rows["home"][own], return_inverse=True)
+            origin = onset[own][shown[own]].min() - 1
+            day, told = (np.where(shown[own], x[own] - origin, np.nan) for x in (onset, reported))
+            covariates = self.population.covariates.names, homes["covariates"][listed].T
+            people = People(
+                household_id=np.arange(1, len(listed) + 1).astype(str),
+                household=household,
+                infection=found[own],
+                onset_earliest=day,
+                onset_latest=day,
+                reported=np.nan if world.reporting_delay is None else told,  # type: ignore[arg-type]
+                follow_up_end=world.last[outbreak] - origin,
+                household_covariates=dict(zip(*covariates, strict=True)),
+            )
+            data = from_people(
+                people,
+                "complete",
+                tested=self.tested,
+                late_start=self.late_start,
+                census=None if self.census is None else dict(self.census),
+                notes=self._notes(world.seen[outbreak]),
+            )
+            yield int(outbreak), data
 
     def _notes(self, seen: int) -> tuple[str, ...]:
         if self.households is None or seen >= self.households:

@@ -6,7 +6,7 @@ shortest paths along those contacts, found by relaxing them all until none impro
 the end of the day are dropped and drawn afresh, which is exact because they are a Poisson process.
 
 Here `onset` is the start of the infectious period. What is seen comes `lead` days later, if it
-`shows`.
+`shows`, and is reported `delay` days after that.
 """
 
 from collections.abc import Callable, Iterator
@@ -28,6 +28,7 @@ _PERSON = np.dtype(
         ("drawn", "i8"),
         ("lead", "f8"),
         ("shows", "?"),
+        ("delay", "i2"),
     ]
 )
 _OUTSIDE = -1  # the target of an outside contact that has not happened yet
@@ -51,6 +52,7 @@ class World:
     presymptomatic_infectivity: np.ndarray | None = None
     detection: np.ndarray | None = None
     undetected_infectivity: np.ndarray | None = None
+    reporting_delay: np.ndarray | None = None  # the chances of 0, 1, 2, ... days, for all
     cap: int  # an outbreak with more people than this in infected households has exploded
     households: float = np.inf  # an outbreak ends with the day on which so many have been seen
     missed: int = 0  # households whose first onset is in so many first days are never seen
@@ -58,7 +60,7 @@ class World:
 
     origin: np.ndarray = field(init=False)  # days before the first onset seen; -1 until then
     last: np.ndarray = field(init=False)  # the last whole day; -1 while the outbreak runs
-    seen: np.ndarray = field(init=False)  # households
+    seen: np.ndarray = field(init=False)  # households reported
     people: np.ndarray = field(init=False)
     exploded: np.ndarray = field(init=False)
 
@@ -127,7 +129,8 @@ class Batch:
     def __init__(self, world: World, outbreaks: np.ndarray) -> None:
         self.world, self.outbreaks, self.day = world, outbreaks, 0
         # `first` is the day of first onset: 0 before it, and -1 if that was before the start.
-        whole = [(name, "i8") for name in ("outbreak", "size", "row", "place", "first")]
+        # With a delay, `reported` is the day of the first report, once that is decided.
+        whole = [(name, "i8") for name in ("outbreak", "size", "row", "place", "first", "reported")]
         covariates = ("covariates", "f8", (len(world.population.covariates.names),))
         self.homes = _Table(np.zeros(0, [*whole, ("pair_rate", "f8"), covariates]))
         self.people = _Table(np.zeros(0, _PERSON))
@@ -147,6 +150,9 @@ class Batch:
         people["duration"] += people["lead"]
         if world.detection is not None:
             people["shows"] = world.rng.random(len(whose)) < world.detection[whose]
+        if (chances := world.reporting_delay) is not None:
+            people["delay"] = world.rng.choice(len(chances), len(whose), p=chances)
+            homes["reported"] = np.iinfo(np.int64).max
         return homes
 
     def introduce(self, outbreak: np.ndarray, onset: np.ndarray) -> None:
@@ -351,18 +357,26 @@ class Batch:
         onset = people["onset"][self.live]
         showing = people["shows"][self.live] & (onset + people["lead"][self.live] <= day)
         home = people["home"][self.live[showing]]
+        if world.reporting_delay is not None:
+            np.minimum.at(self.homes["reported"], home, day + people["delay"][self.live[showing]])
         home = _distinct(home[self.homes["first"][home] == 0])
         self.homes["first"][home] = day
         if day > world.missed:
             new = world.total(self.homes["outbreak"][home])
-            world.seen += new
             world.origin[(world.origin < 0) & (new > 0)] = day - 1
+            if world.reporting_delay is not None:
+                told = (self.homes["reported"] == day) & (self.homes["first"] > world.missed)
+                new = world.total(self.homes["outbreak"][told]) * (world.last < 0)
+            world.seen += new
         live = self.live[onset + people["duration"][self.live] > day]
         outbreak = self.outbreak_of(live)
 
         origin = world.origin[running]
         due = np.where(origin < 0, world.missed + world.patience, origin + len(world.period))
         over = (world.total(outbreak)[running] == 0) & (world.imports[running] == 0)
+        if world.reporting_delay is not None:
+            waiting = (self.homes["reported"] > day) & (self.homes["first"] > 0)
+            over &= world.total(self.homes["outbreak"][waiting])[running] == 0
         world.last[running] = np.select(
             [
                 world.exploded[running],

@@ -52,7 +52,7 @@ def simulate(  # type: ignore[misc]
     infected by one primary case and found by the first onset that it shows, on its own day 1.
 
     Args:
-        model: an `SIR` or an `SEIR`.
+        model: an `SIR`, an `SEIR` or an `SEPIR`.
         sizes: a household size, or a dict of size to weight. It is always the census of households
             in the population. Infection finds people, so the seed's, newly infected and recruited
             households are size-biased: size n has a chance in proportion to n times its weight.
@@ -79,7 +79,7 @@ def simulate(  # type: ignore[misc]
             draw from (sampled).
         co_primary: the probability that a second member, infected outside, shows an onset later
             on the first day (sampled).
-        tested: whether infections that show no onset are counted, in `undated` (sampled).
+        tested: whether infections that show no onset are counted at the end.
 
     Raises:
         InputError: for a bad argument, a feature of the other design, or an outbreak that passes
@@ -138,6 +138,7 @@ def simulate(  # type: ignore[misc]
             "community.",
             imports=_differs("imports", model.imports, 0),
             change_days=bool(model.change_days),
+            reporting_delay=model.reporting_delay is not None,
             days=days is not None,
             population_households=population_households is not None,
             min_households=min_households is not None,
