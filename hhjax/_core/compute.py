@@ -1,7 +1,7 @@
 """Running one compiled program over many parameter values, on whatever devices there are."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import cache, lru_cache
@@ -19,25 +19,32 @@ _CPU_OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
 }
+# For loops over whole arrays. JAX 0.10 would drop their optimisation barriers before it fuses.
+SWEEP_OPTIONS = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "cse_barrier_expander",
+}
 _COMPILING = Lock()
 
 
 @cache
-def _options() -> dict[str, Any]:
-    """Those of the options that this version of XLA has."""
-    known = {}
-    for name, value in _CPU_OPTIONS.items() if jax.default_backend() == "cpu" else ():
-        try:
-            jax.jit(lambda x: x, compiler_options={name: value}).lower(0).compile()
-        except jax.errors.JaxRuntimeError:
-            continue
-        known[name] = value
-    return known
+def _known(name: str, value: Any) -> bool:
+    """Whether this version of XLA has the option, and can compile with it."""
+    try:
+        jax.jit(jax.lax.optimization_barrier, compiler_options={name: value}).lower(0).compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
-def tuned_jit(function: Callable, **arguments: Any) -> Callable:
+def tuned_jit(
+    function: Callable, options: Mapping[str, Any] = _CPU_OPTIONS, **arguments: Any
+) -> Callable:
     """`jax.jit` for an outermost program."""
-    return jax.jit(function, compiler_options=_options(), **arguments)
+    on_cpu = jax.default_backend() == "cpu"
+    known = {name: value for name, value in options.items() if on_cpu and _known(name, value)}
+    return jax.jit(function, compiler_options=known, **arguments)
 
 
 def cores() -> int:

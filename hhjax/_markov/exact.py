@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from hhjax._core.compute import SWEEP_OPTIONS, tuned_jit
 from hhjax._core.family import ExactDraws
 from hhjax._core.priors import Prior
 from hhjax._data.linelist import LineList
@@ -186,8 +187,7 @@ def _begin(kernel: str, seed: Array, target: Any) -> _Chain:
 
 @cache
 def _runner(kernel: str) -> Runner:
-    # XLA's own defaults take longer to compile these sweeps, but run them a tenth faster.
-    return Runner(partial(_draw, kernel), jax.jit)
+    return Runner(partial(_draw, kernel), partial(tuned_jit, options=SWEEP_OPTIONS))
 
 
 def _draw(kernel: str, chain: Any, number: Array, given: tuple[Any, _Plan]) -> tuple[_Chain, Any]:

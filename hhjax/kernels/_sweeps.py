@@ -15,6 +15,7 @@ from hhjax.kernels._target import Target
 
 _TRIES = 8  # outside infectors considered for each case in a sweep
 _LONG_GAP = 2.0  # between housemates' infections, in mean times between a case's events
+_BLOCK = 32
 _UNROLL = 6  # loops over housemates fuse when unrolled, but large households would compile slowly
 
 
@@ -200,7 +201,7 @@ def wasted_contacts(
             done, reached, wasted = carry
             gap, whom = _random.uniform(_random.bits(seed, done), 2, block)
             points = reached - jnp.cumsum(jnp.log(gap))
-            source = jnp.minimum(jnp.searchsorted(ends, points), target.cases - 1)
+            source = jnp.minimum(_count_below(ends, points), target.cases - 1)
             time = recovery[source] - (ends[source] - points) / rate[source]
             met = (whom * target.cases).astype(jnp.int32)
             keep = (points < ends[-1]) & (infection[met] < time) & (infection[source] < time)
@@ -214,6 +215,16 @@ def wasted_contacts(
         return lax.while_loop(lambda carry: carry[1] < ends[-1], extend, begin)[2]
 
     return lax.cond(target.share > 0, draw, lambda: none)
+
+
+def _count_below(ends: Array, points: Array) -> Array:
+    """`searchsorted`, in two whole-array steps: on a CPU its loop costs more than these."""
+    rows = jnp.pad(ends, (0, -len(ends) % _BLOCK), constant_values=jnp.inf).reshape(-1, _BLOCK)
+    if len(rows) > 2 * _BLOCK:
+        row = _count_below(rows[:-1, -1], points)
+    else:
+        row = (rows[:-1, -1] < points[:, None]).sum(1)
+    return row * _BLOCK + (apart(at(rows, row)) < points[:, None]).sum(1)
 
 
 def infections(
@@ -232,14 +243,14 @@ def infections(
     slot = jnp.arange(target.slots, dtype=jnp.int32)
     infected = infector != slot
     dawn = target.day - 1.0
-    after_infector = jnp.where(infected, at(infection, infector), 0.0)
-    after_housemate = jnp.where(target.rank > 0, at(infection, target.earlier[0]), 0.0)
+    after_infector = apart(jnp.where(infected, at(infection, infector), 0.0))
+    after_housemate = apart(jnp.where(target.rank > 0, at(infection, target.earlier[0]), 0.0))
     before = first_wasted.at[infector].min(jnp.where(infected, infection, target.end))
-    before = jnp.minimum(before, at(infection, target.later[0]))
+    before = apart(jnp.minimum(before, at(infection, target.later[0])))
 
     # Of two cases ordered within one day, the earlier one's coin says which may move.
     def heads(case: Array) -> Array:
-        return (_random.bits(coin_seed, case) >> 63) == 1
+        return apart((_random.bits(coin_seed, case) >> 63) == 1)
 
     held = (before < target.day) & ~heads(slot)
     held |= (after_infector > dawn) & heads(infector)
@@ -247,15 +258,15 @@ def infections(
 
     low = jnp.maximum(dawn, jnp.maximum(after_infector, after_housemate))
     high = jnp.minimum(
-        jnp.minimum(target.day, before), jnp.minimum(recovery, at(recovery, infector))
+        jnp.minimum(target.day, before), jnp.minimum(recovery, apart(at(recovery, infector)))
     )
-    proposal = low + place * (high - low)
+    proposal, held = apart((low + place * (high - low), held))
+    ends = apart(jnp.where(target.earlier < target.cases, at(recovery, target.earlier), 0.0))
 
-    def add_exposure(exposure: Array, case: Array) -> Array:
-        until = jnp.where(case < target.cases, at(recovery, case), 0.0)
+    def add_exposure(exposure: Array, until: Array) -> Array:
         return exposure + jnp.minimum(until, proposal) - jnp.minimum(until, infection)
 
-    exposure = _fold(add_exposure, jnp.zeros(target.slots), target.earlier)
+    exposure = _fold(add_exposure, jnp.zeros(target.slots), ends)
     log_ratio = (proposal - infection) * (alpha + gamma + beta * target.pair * target.spared)
     log_ratio -= beta * target.pair * exposure
     accept = ~held & (slot < target.cases) & (low < proposal) & (proposal < high)
@@ -305,8 +316,9 @@ def recoveries(
     time, rate, survival, mass = _fold(
         choose, tuple(s[0] for s in segments), (totals[:-1], tuple(s[1:] for s in segments))
     )
-    time -= jnp.log(jnp.maximum(1 - (threshold - mass) * rate / (gamma * survival), 0)) / rate
-    return jnp.where(threshold < recovered, jnp.minimum(time, target.end), target.end)
+    left = jnp.maximum(1 - (threshold - mass) * rate / (gamma * survival), 0)
+    time, rate, left = apart((jnp.where(threshold < recovered, time, target.end), rate, left))
+    return jnp.minimum(time - apart(jnp.log(left)) / rate, target.end)
 
 
 def at_home(infector: Array, target: Target) -> Array:
