@@ -44,7 +44,10 @@ def compare(fits: Mapping[str, Result]) -> pd.DataFrame:
     model = records[first].settings["model"]
     for name, record in records.items():
         if "log_likelihood" not in record.groups:
-            raise InputError(f"{name} was too large to keep its pointwise terms. Use fewer draws.")
+            remedy = "draws, or fewer stages" if record.settings["method"] == "exact" else "draws"
+            raise InputError(
+                f"{name} was too large to keep its pointwise terms. Use fewer {remedy}."
+            )
         if family_named(record.settings["model"]) is not family_named(model):
             raise InputError(
                 f"{first} is a {model} model and {name} a {record.settings['model']} model. They "

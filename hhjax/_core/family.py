@@ -199,7 +199,14 @@ class Family(ABC):
     def replicate(
         self, fit: "Likelihood", models: Any, kept: Any, route: Route, rng: np.random.Generator
     ) -> Replicates:
-        """The data drawn again, once from each model. Checks count `fit.kept` households only."""
+        """The data drawn again, once from each model. Checks count `fit.kept` households only.
+
+        After `sample_exact`, `kept` is None.
+        """
+
+    def scores_exact(self, fit: "Likelihood") -> bool:
+        """Whether the likelihood is cheap enough to score an exact fit's draws, for `compare`."""
+        return True
 
     def latent(self, fit: "Likelihood", models: Any) -> dict[str, Variable]:
         """Averages over a few hundred models, such as who infected whom. No axis for draws."""

@@ -95,6 +95,9 @@ def _replicate(
     """Each draw's terms if they can be kept, the data drawn again, and from how many a chain."""
     likelihood, (chains, length, _) = problem.likelihood, draws.points.shape
     pointwise, kept = keeps_pointwise(likelihood, chains * length), draws.kept
+    if route.method == "exact":  # which needs the likelihood only for its terms
+        pointwise = pointwise and likelihood.family.scores_exact(likelihood)
+        kept = likelihood(models, lambda result: result.terms) if pointwise else None, None
     if not pointwise:
         # Two hundred replicates are plenty for the checks; fewer of very many households.
         each = int(np.clip(min(200, 4e6 / len(likelihood.scored)) // chains, 1, length))
@@ -144,10 +147,10 @@ def build_result(problem: Problem, draws: Draws, route: Route, settings: dict[st
             labels = day_coordinate(data)[np.asarray(labels) - 1]
         observed[name] = Variable(check.observed, {check.dim: labels})
         drawn[name] = Variable(check.drawn, {check.dim: labels})
-    if terms is None:
+    if not keeps_pointwise(likelihood, len(points)):
         message = "Pointwise log-likelihoods were too many to keep."
         findings.append(Finding(f"{message} To compare models, use fewer draws."))
-    else:
+    if terms is not None:
         if route.method != "exact":  # whose posterior these terms do not make
             findings += diagnostics.influence_findings(likelihood, sites, terms)
         along, scored = {"observation": _observation_labels(likelihood)}, likelihood.scored

@@ -16,15 +16,18 @@ from hhjax._data.gaps import check_view
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._markov import derived, outcomes, predictive, route, specify
-from hhjax._markov.chain import Structure
+from hhjax._markov.chain import Structure, chain
 from hhjax._markov.likelihood import any_history
 from hhjax._markov.likelihood.pack import Packed, pack, roomier
 from hhjax._markov.likelihood.parts import Method, Parts, likelihood_parts
 from hhjax._markov.models import SEIR, SEPIR, SIR, Model, check_single, periods
+from hhjax._markov.replay import replay
 from hhjax._markov.reporting import estimate_delay, slowed
 from hhjax._markov.table import TABLE
 
 __all__ = ["FAMILY", "SEIR", "SEPIR", "SIR"]
+
+_MOST_SCORED = 300  # states of one household; beyond that the terms cost more than an exact fit
 
 
 class Markov(Family):
@@ -163,7 +166,14 @@ class Markov(Family):
     def replicate(
         self, fit: Likelihood, models: Model, kept: Any, route: Route, rng: np.random.Generator
     ) -> Replicates:
-        return predictive.replicate(fit, models, kept, _used_census(route), rng)
+        if route.method == "exact":
+            return predictive.as_checks(fit, *replay(fit.data, models, route.census, rng))
+        return predictive.replicate(fit, models, kept, rng)
+
+    def scores_exact(self, fit: Likelihood) -> bool:
+        structure = Structure.of(fit.shape)
+        largest = chain(int(fit.data.size.max()), structure)
+        return structure.stages == 2 or len(largest.shown) <= _MOST_SCORED
 
     def doubts(self, fit: Likelihood) -> list[str]:
         counted = fit.data.design == "complete" and fit.shape.detection is not None

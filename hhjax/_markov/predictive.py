@@ -1,6 +1,5 @@
 """Data drawn again from the fitted model, to set beside the real data."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -118,17 +117,12 @@ def _secondary_cases(
     return np.concatenate(drawn)
 
 
-def _new_households(
-    fit: Likelihood, kept: dict, census: Mapping[int, int] | None, rng: np.random.Generator
-) -> np.ndarray:
+def _new_households(fit: Likelihood, kept: dict, rng: np.random.Generator) -> np.ndarray:
     """Each day's, given the real households before it."""
     data, force = fit.data, kept["force"]
     if kept["variance"] is not None:
         scale = np.maximum(kept["variance"] / np.maximum(force, 1e-100), 1e-10)
         force = rng.gamma(force / scale, scale)
-    if census:
-        reached = np.cumsum(np.bincount(data.first_day, data.size, data.days + 1))[:-1]
-        force = force * (1 - reached / sum(size * n for size, n in census.items()))
     # The clusters of each size in turn, among those that are left. Most days soon have none.
     pmf, period = np.maximum(kept["clusters"], 0), fit.packing.arrays.calendar.period[: data.days]
     tails = np.cumsum(pmf[..., ::-1], axis=2)[..., ::-1]
@@ -145,24 +139,25 @@ def _new_households(
 
 
 def replicate(
-    fit: Likelihood,
-    models: Model,
-    kept: dict[str, Any],
-    census: Mapping[int, int] | None,
-    rng: np.random.Generator,
+    fit: Likelihood, models: Model, kept: dict[str, Any], rng: np.random.Generator
 ) -> Replicates:
+    drawn = _secondary_cases(fit, models, kept["chances"], rng)
+    new = _new_households(fit, kept, rng) if fit.data.design == "complete" else None
+    return as_checks(fit, drawn, new)
+
+
+def as_checks(fit: Likelihood, drawn: np.ndarray, new: np.ndarray | None) -> Replicates:
     """A household's count is its onsets after its first day, and a day's its new households."""
     data, sizes = fit.data, attack_sizes(fit.data)
     observed = np.bincount(data.case_household) - _first_day_cases(data)
-    drawn = _secondary_cases(fit, models, kept["chances"], rng)
 
     def by_size(values: np.ndarray) -> np.ndarray:
         return np.stack([values.sum(-1, where=fit.kept & (data.size == n)) for n in sizes], -1)
 
     words = "secondary cases by household size"
     checks = {"secondary_cases": Check(by_size(observed), by_size(drawn), "size", sizes, words)}
-    if data.design == "complete":
-        seen, new = data.new_households[data.late_start :], _new_households(fit, kept, census, rng)
+    if new is not None:
+        seen = data.new_households[data.late_start :]
         days = np.arange(data.late_start, data.days) + 1
         checks["new_households"] = Check(seen, new, "day", days, "new households a day")
         observed, drawn = np.append(observed, seen), np.hstack([drawn, new], dtype=np.int32)

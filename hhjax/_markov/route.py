@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hhjax._core.priors import Prior
+from hhjax._core.priors import Prior, row_name
 from hhjax._core.route import Route, check_sampler
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
@@ -100,15 +100,19 @@ def depletion_warning(data: LineList, route: Route, households: int) -> str | No
 
 def _beyond_exact(data: LineList, shape: Model, prior: Prior) -> list[str]:
     """All that is not on the exact method's lists, so that a new feature is never ignored."""
-    found = [] if type(shape) in (SIR, SEIR) else [f"the {type(shape).__name__} model"]
     taken = {row.attribute for row in TABLE.values() if row.exact} | set(_STRUCTURE)
-    names = [name.partition("[")[0] for name in prior.terms]
-    found += [name for name in names if not TABLE[name].exact]
+    rows = [TABLE[row_name(name)] for name in prior.terms]
+    found = [row.instead_of or row.name for row in rows if not row.exact]
     found += [
         name
         for name, value in vars(shape).items()
         if name not in taken and value is not None and np.any(value)
     ]
+    if type(shape) not in (SIR, SEIR):  # whose own parameters need no mention
+        found = [
+            f"the {type(shape).__name__} model",
+            *(n for n in found if n in vars(SIR(1, 1, 1))),
+        ]
     found += ["a late start"] * bool(data.late_start)
     found += ["infections with no onset"] * bool(data.undated.any())
     found += ["members of unknown status"] * bool(data.unknown.any())

@@ -42,6 +42,8 @@ class Other(hhjax.SIR):
         ({"data": replace(FEW, late_start=2)}, "a late start"),
         ({"terms": {"detection": 0.5}}, "detection"),
         ({"shape": SIR.replace(community=0.1)}, "community"),
+        ({"shape": SIR.replace(reporting_delay=[0.5, 0.5])}, "reporting_delay"),
+        ({"shape": hhjax.SEPIR(1, 1, 1, 1, 1)}, "the SEPIR model"),
         ({"shape": Other(1, 1, 1)}, "the Other model"),
     ],
 )
@@ -51,6 +53,19 @@ def test_what_it_lacks_is_refused_by_name_or_warned_of(given, name):
     way = choose(**given, households=30)
     assert way.method == "corrected"
     assert f"does not cover {name}" in route.depletion_warning(FEW, way, 30)
+
+
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ({"estimate": ["detection"]}, "detection"),
+        ({"model": "sepir"}, "the SEPIR model"),
+        ({"reporting_delay": [0.5, 0.5]}, "reporting_delay"),
+    ],
+)
+def test_fit_names_what_the_exact_method_lacks_and_nothing_else(options, name):
+    with pytest.raises(hhjax.InputError, match=rf"without {name}\. Use"):
+        hhjax.fit(FEW, method="exact", **options)
 
 
 def test_a_few_households_deplete_a_tiny_population():

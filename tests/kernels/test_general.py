@@ -112,7 +112,6 @@ def test_the_density_on_the_grid_is_that_of_all_pairs():
     for seed in range(30):
         x, data, target, state = example(seed)
         errors.append(on_grid(state, target) - by_all_pairs(x, data, state, target))
-    print(np.abs(errors).max(), np.std(errors))
     assert np.abs(errors).max() < 0.005
 
 
@@ -142,7 +141,6 @@ def test_it_agrees_with_the_plain_kernel_on_a_late_case_at_home():
     plain = sample_exact(data, Prior(prior), **settings)
     general = sample_exact(data, Prior(prior | {"size_exponent": 1.0}), **settings, thin=4)
     chances = [run.latent["infected_at_home"][1][day.index(15)] for run in (plain, general)]
-    print(chances)
     assert 0.1 < chances[0] < 0.9 and abs(chances[0] - chances[1]) < 0.06
     for name in prior:
         a, b = plain.values[name], general.values[name]
