@@ -24,6 +24,7 @@ COMPLETE_DAYS = (
     "This assumes that the last days are complete: cases not yet reported make growth look slower."
 )
 _MOST_PERIODS = 6
+_AT_HOME = "Within households (modelled)"
 
 
 def story(record: Record, table: pd.DataFrame) -> Story:
@@ -87,7 +88,7 @@ def _growth(table: pd.DataFrame, suffix: str, draws: np.ndarray) -> Section:
 def _at_home(record: Record, table: pd.DataFrame) -> Section:
     data = record.data
     if data.size.max() == 1:
-        return Section("Within households", "Everyone lives alone, so the data cannot say.", [])
+        return Section(_AT_HOME, "Everyone lives alone, so the data cannot say.", [])
     size = int(np.bincount(data.size[data.size > 1]).argmax())
     attack, period = table.loc[f"attack_rate[{size}]"], table.loc["infectious_period"]
     which = ", with covariates at their baseline" if data.covariates else ""
@@ -99,17 +100,19 @@ def _at_home(record: Record, table: pd.DataFrame) -> Section:
         f"{which}. A case is infectious for {number(period['median'])} days on average "
         f"({spread_of(period)})."
     )
-    cards = [
-        Card(
-            f"Attack rate, household of {size}", f"{attack['median']:.0%}", spread_of(attack, ".0%")
-        ),
-        Card("Infectious period", f"{number(period['median'])} days", spread_of(period)),
-    ]
+    title = f"Attack rate, household of {size}{which}"
+    cards = [Card(title, f"{attack['median']:.0%}", spread_of(attack, ".0%"))]
+    title = "Infectious period"
     if "latent_period" in table.index:
-        row = table.loc["latent_period"]
-        cards.append(Card("Latent period", f"{number(row['median'])} days", spread_of(row)))
-        text += f" Onset comes {number(row['median'])} days after infection ({spread_of(row)})."
-    return Section("Within households", text, cards)
+        row, period = table.loc["latent_period"], table.loc["generation_time"]
+        title = "Generation time"
+        text += (
+            f" The latent period is {number(row['median'])} days ({spread_of(row)}). Onsets tell "
+            "the two periods apart poorly; the generation time, from infection to infection, is "
+            f"surer: {number(period['median'])} days ({spread_of(period)})."
+        )
+    cards.append(Card(title, f"{number(period['median'])} days", spread_of(period)))
+    return Section(_AT_HOME, text, cards)
 
 
 def _ratios(record: Record, table: pd.DataFrame) -> Section:
@@ -124,7 +127,7 @@ def _ratios(record: Record, table: pd.DataFrame) -> Section:
         doubt = ", so it may make no difference" if row["lower"] < 1 < row["upper"] else ""
         sentences.append(f"{effect} ({spread_of(row)}){doubt}.")
         cards.append(Card(name, ratio, spread_of(row)))
-    return Section("Rate ratios", " ".join(sentences), cards)
+    return Section("Rate ratios (modelled)", " ".join(sentences), cards)
 
 
 def _answers(record: Record, table: pd.DataFrame) -> list[Section]:

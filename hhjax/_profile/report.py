@@ -122,7 +122,8 @@ def _where(record: Record, table: pd.DataFrame) -> Section:
         )
     if "latent" not in record.groups and people.infected.any():
         text += " There are too many pairs of cases for the result to hold who infected whom."
-    card = Card("Infected at home", f"{share['median']:.0%}", spread_of(share, ".0%"))
+    title = f"Caught at home, of the infections {which}"
+    card = Card(title, f"{share['median']:.0%}", spread_of(share, ".0%"))
     return Section("Where people were infected (modelled)", text, [card])
 
 
