@@ -7,10 +7,9 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
-import pandas as pd
 
 from hhjax._data import limits
 from hhjax._data.linelist import Design
@@ -18,7 +17,10 @@ from hhjax._data.people import FACTORS
 from hhjax._data.wording import quote, some
 from hhjax._errors import InputError
 from hhjax._reading.vocabulary import MEANINGS, ROLES, Status
-from hhjax._tables.cells import Codes, as_text, number, plain, without_decimals
+from hhjax._tables.cells import Codes, as_text, is_frame, number, plain, without_decimals
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DATE_FORMATS = ("day-first", "month-first", "year-first", "spreadsheet", "day-number")
 
@@ -66,7 +68,7 @@ class Options:
     design: Design | None
     columns: Mapping[str, str]  # "" for a role that no column is to play
     ignore_columns: tuple[str, ...]
-    join: tuple[str | pd.DataFrame, ...]
+    join: tuple["str | pd.DataFrame", ...]
     sheet: str | None
     hidden_rows: str | None
     encoding: str | None
@@ -193,11 +195,11 @@ def _status_codes(codes: object) -> dict[str, Status]:
     return {code_key(as_text(code)): MEANINGS[meaning] for code, meaning in codes.items()}
 
 
-def _sources(join: object) -> tuple[str | pd.DataFrame, ...]:
+def _sources(join: object) -> tuple["str | pd.DataFrame", ...]:
     sources = () if join is None else join if isinstance(join, list | tuple) else [join]
-    if not all(isinstance(each, str | os.PathLike | pd.DataFrame) for each in sources):
+    if not all(isinstance(each, str | os.PathLike) or is_frame(each) for each in sources):
         raise _refusal("join", "paths, names of sheets or DataFrames", join)
-    return tuple(each if isinstance(each, pd.DataFrame) else os.fsdecode(each) for each in sources)
+    return tuple(each if is_frame(each) else os.fsdecode(each) for each in sources)
 
 
 def _effect(factor: str, text: str) -> Effect:

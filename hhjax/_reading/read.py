@@ -1,5 +1,7 @@
 """The one way in for users' data."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,9 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, Literal
 
 from hhjax._data.linelist import Design, LineList
 from hhjax._data.people import FACTORS
@@ -22,8 +22,12 @@ from hhjax._reading.join import join as join_tables
 from hhjax._reading.options import Options, check_options
 from hhjax._reading.rows import Rows, read_rows
 from hhjax._reading.table import read_tables
+from hhjax._tables.cells import is_frame
 
-Source = str | os.PathLike[str] | pd.DataFrame
+if TYPE_CHECKING:
+    import pandas as pd
+
+    Source = str | os.PathLike[str] | pd.DataFrame
 Names = str | Iterable[str] | None
 
 
@@ -127,7 +131,7 @@ def read_linelist(
     if reading is not None:
         given = saved.overlay(saved.load(reading, given), given)
     opened: Path | pd.DataFrame
-    if isinstance(source, pd.DataFrame):
+    if is_frame(source):
         opened, name = source, "the DataFrame"
         given = saved.overlay(_carried(source, given), given)
     elif isinstance(source, str | os.PathLike):

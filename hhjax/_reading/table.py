@@ -6,9 +6,9 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from hhjax._data.wording import Findings, quote, some
 from hhjax._reading.headers import Layout, check_layouts, find_layout, likeness
@@ -26,13 +26,16 @@ from hhjax._tables.cells import (
 from hhjax._tables.sheet import Request, Sheet
 from hhjax._tables.sources import open_table
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 @dataclass(frozen=True)
 class Table:
     roles: Mapping[str, Column]
     named: Mapping[str, Column]  # covariates' columns, by the names given
     spare: list[tuple[str, Column]]  # unused columns, with what each may be
-    rows: np.ndarray | pd.Index  # what the source calls each row
+    rows: "np.ndarray | pd.Index"  # what the source calls each row
     nobody: np.ndarray  # rows that tell of a household, and are no person
     headers: list[str]  # all of them
     unused: list[str]
@@ -91,17 +94,12 @@ class Table:
         return self.changed(lambda column: column.take(rows), rows)
 
 
-def read_tables(source: Path | pd.DataFrame, options: Options, findings: Findings) -> list[Table]:
+def read_tables(source: "Path | pd.DataFrame", options: Options, findings: Findings) -> list[Table]:
     """The source's table, and those to be joined to it."""
-    wanted = [
-        (
-            source,
-            options.sheet,
-            "the first table" if isinstance(source, pd.DataFrame) else source.name,
-        )
-    ]
+    name = source.name if isinstance(source, Path) else "the first table"
+    wanted = [(source, options.sheet, name)]
     for number, each in enumerate(options.join, start=2):
-        if isinstance(each, pd.DataFrame):
+        if not isinstance(each, str):
             wanted.append((each, None, f"table {number}"))
         elif _is_sheet(each, source):
             wanted.append((source, each, each))
@@ -130,7 +128,7 @@ def read_tables(source: Path | pd.DataFrame, options: Options, findings: Finding
         raise findings.error(f"{error.strerror or error}.") from None
 
 
-def _is_sheet(name: str, source: Path | pd.DataFrame) -> bool:
+def _is_sheet(name: str, source: object) -> bool:
     books = (".xlsx", ".xlsm", ".xls", ".rda", ".rdata")
     return isinstance(source, Path) and source.suffix.lower() in books and not os.path.isfile(name)
 

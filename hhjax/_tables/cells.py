@@ -6,6 +6,7 @@ A column keeps each distinct text once, so the cost of parsing does not grow wit
 
 import math
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,6 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 NOT_AVAILABLE = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n"}
@@ -52,7 +52,7 @@ class Column:
 
     def take(self, rows: np.ndarray) -> "Column":
         """The column of these rows, with only the texts that they hold."""
-        codes, used = pd.factorize(self.codes[rows])
+        codes, used = renumber(self.codes[rows])
         return Column(self.header, codes, [self.texts[code] for code in used.tolist()])
 
     @property
@@ -72,11 +72,27 @@ def stack(columns: Sequence[Column]) -> Column:
     return Column(header, codes, [text for c in columns for text in c.texts]).rewrite(str)
 
 
+def renumber(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each value's place among the distinct ones, and those, in order of first appearance."""
+    if len(values) > 200_000:  # here hashing repays the import
+        import pandas as pd
+
+        return pd.factorize(values)
+    distinct, first, place = np.unique(values, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return np.argsort(order)[place], distinct[order]
+
+
+def is_frame(source: object) -> bool:
+    """Without importing pandas, which takes longer than reading most files."""
+    return isinstance(source, getattr(sys.modules.get("pandas"), "DataFrame", ()))
+
+
 def groups(*codes: np.ndarray) -> np.ndarray:
     """A number for each row, the same where all these codes are, in order of first appearance."""
     key = np.zeros(len(codes[0]), np.int64)
     for each in codes:
-        key = pd.factorize(key * (int(each.max(initial=0)) + 1) + each)[0]
+        key = renumber(key * (int(each.max(initial=0)) + 1) + each)[0]
     return key
 
 
@@ -84,7 +100,7 @@ def as_text(cell: Any) -> str:
     """A cell of a workbook or a DataFrame, as it would be typed."""
     if isinstance(cell, str):
         return str(cell)
-    if cell is None or cell is pd.NA or cell is pd.NaT:
+    if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
         return ""
     if isinstance(cell, float | np.floating):
         return "" if math.isnan(cell) else str(int(cell)) if cell.is_integer() else str(cell)

@@ -1,10 +1,7 @@
 """Files of Stata, SPSS, SAS and R. A value that has a label is read as that label."""
 
-import bz2
-import gzip
-import lzma
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,12 +13,11 @@ from hhjax._data import limits
 from hhjax._data.wording import Findings
 from hhjax._tables.cells import as_text
 from hhjax._tables.frames import from_series, open_frame
+from hhjax._tables.kinds import R_WORKSPACE, unpacked
 from hhjax._tables.sheet import SAMPLE, Request, Row, Sheet, opening
 from hhjax._tables.workbooks import choose
 
 _KINDS = {"dta": "Stata", "sav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xport": "SAS transport"}
-_PACKED: dict[bytes, Callable] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_R_OBJECT, _R_WORKSPACE = (b"X\n\0", b"A\n2\n", b"A\n3\n"), (b"RDX2\n", b"RDX3\n", b"RDA2", b"RDA3")
 
 
 def open_statistical(form: str, path: Path, request: Request, findings: Findings) -> Sheet:
@@ -69,27 +65,14 @@ def _with_labels(values: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
     return values.astype(object).map(lambda value: names.get(value, value))
 
 
-def is_r(path: Path, head: bytes) -> bool:
-    try:
-        return _unpacked(path, head, 5).startswith(_R_OBJECT + _R_WORKSPACE)
-    except Exception:  # each decompressor has errors of its own
-        return False
-
-
-def _unpacked(path: Path, head: bytes, most: int) -> bytes:
-    unpack = next((each for mark, each in _PACKED.items() if head.startswith(mark)), open)
-    with unpack(path, "rb") as file:
-        return file.read(most)
-
-
 def open_r(path: Path, head: bytes, request: Request, findings: Findings) -> Sheet:
     with opening("file of R data", findings):
         import rdata
 
-        content = _unpacked(path, head, limits.WHOLE_BYTES + 1)
+        content = unpacked(path, head, limits.WHOLE_BYTES + 1)
         if len(content) > limits.WHOLE_BYTES:
             raise findings.error(limits.TOO_LARGE)
-        workspace = content.startswith(_R_WORKSPACE)
+        workspace = content.startswith(R_WORKSPACE)
         classes = {"Date": _r_dates, "POSIXct": _r_times, "haven_labelled": _r_labelled}
         classes |= dict.fromkeys(("factor", "ordered"), _r_factor)
         found = rdata.conversion.convert(

@@ -7,14 +7,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice, takewhile
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from hhjax._data import limits
 from hhjax._data.wording import Findings, count, quote
 from hhjax._errors import InputError
 from hhjax._tables.cells import Column, tidy
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 Score = tuple[float, int]  # of a row as the header: its likeness, and its filled cells
@@ -38,7 +41,7 @@ class Request:
 @dataclass(frozen=True)
 class Cells:
     columns: dict[int, Column]  # by place
-    rows: np.ndarray | pd.Index  # what the source calls each row
+    rows: "np.ndarray | pd.Index"  # what the source calls each row
     nobody: np.ndarray | None = None  # rows that tell of a household, and are no person
 
 

@@ -3,9 +3,10 @@
 import re
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Text that already starts with apostrophes gains one too, so that `unescape` is an exact inverse.
 _FORMULA = re.compile(r"['\s]*[=+\-@]|'*[\t\r]")
@@ -24,8 +25,10 @@ def unescape(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def write_csv(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
+def write_csv(frame: "pd.DataFrame", path: str | PathLike[str]) -> None:
     """Write `frame` in UTF-8, without its index. `hhjax._files.atomic` makes the write atomic."""
+    import pandas as pd
+
     safe = frame.rename(columns=escape)
     for place, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "biufM":

@@ -115,9 +115,14 @@ def test_text_stays_text_in_a_csv(tmp_path):
     assert read_linelist(tmp_path / "a.csv").household.tolist() == ids
 
 
-def test_reading_does_not_load_jax():
-    code = "import sys, hhjax; hhjax.read_linelist; sys.exit('jax' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+def test_checking_a_csv_file_loads_no_library_that_it_does_not_need(tmp_path):
+    (tmp_path / "a.csv").write_text("hh,status,onset\na,1,1\na,0,\nb,1,2\nb,1,5\n")
+    command = [sys.executable, "-X", "importtime", "-m", "hhjax", "check", tmp_path / "a.csv"]
+    command += ["--design", "sampled", "--follow-up-days", "9"]
+    done = subprocess.run(command, check=True, capture_output=True, text=True)
+    loaded = {line.split()[-1] for line in done.stderr.splitlines()}
+    heavy = {"jax", "scipy", "pandas", "pyarrow", "openpyxl", "xlrd", "pyreadstat", "rdata"}
+    assert "numpy" in loaded and not loaded & {*heavy, "charset_normalizer", "filelock", "rich"}
 
 
 def test_a_line_list_cannot_be_changed_under_what_was_computed_from_it():
