@@ -1,7 +1,8 @@
 """Time and peak memory of `read_linelist`, and refusal of files past a limit under a 2 GB cap.
 
 Run as `python -m benchmarks.reading [WORD]`, for the files whose names hold the word. Each is read
-in a fresh process (Linux).
+in a fresh process (Linux). With the word `release`, a million rows are timed against the first
+release.
 """
 
 import gzip
@@ -13,6 +14,7 @@ import sys
 import tempfile
 import time
 import warnings
+import zipfile
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
@@ -20,6 +22,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.release import both
 from hhjax import InputError, read_linelist
 from hhjax._data import limits
 
@@ -47,7 +50,12 @@ def typed(path: Path, rows: int, form: str) -> None:
     frame = pd.DataFrame(
         {"hh": household, "size": 4.0, "onset": onset, "status": 1.0 * (member < 2)}
     )
-    if form == "Stata":
+    if form == "Parquet":
+        frame.to_parquet(path)
+    elif form == "xlsx":
+        with path.open("wb") as file:
+            frame.to_excel(file, index=False, engine="openpyxl")
+    elif form == "Stata":
         frame.to_stata(path, write_index=False)
     elif form == "R":
         rdata.write_rds(path, frame, compression=None)
@@ -64,6 +72,28 @@ def packed(path: Path) -> None:
     path.write_bytes(gzip.compress(b"X\n\0") + gzip.compress(bytes(10**7)) * 300)
 
 
+def padded_xlsx(path: Path) -> None:
+    """A small workbook that unpacks to 1.1 GB."""
+    typed(path, 4, "xlsx")
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as book, book.open("pad", "w") as part:
+        for _ in range(110):
+            part.write(bytes(10**7))
+
+
+def xls(path: Path, padding: int = 0) -> None:
+    """A sheet of the old format, nearly full."""
+    import xlwt
+
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Cases")
+    rows = [("hh", "size", "onset"), *((k // 2, 4, k // 2 % 300 + k % 2) for k in range(65_000))]
+    for row, cells in enumerate(rows):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    book.save(path)
+    os.truncate(path, path.stat().st_size + padding)
+
+
 FILES = {
     "CSV, 10,000 rows": partial(text, rows=10**4),
     "CSV, 100,000 rows": partial(text, rows=10**5),
@@ -74,12 +104,30 @@ FILES = {
     "CSV, households of 5,000": partial(text, rows=10**6, size=5000),
     **{
         f"{form}, {rows:,} rows": partial(typed, rows=rows, form=form)
-        for form in ("Stata", "SPSS", "SAS", "R")
+        for form in ("Parquet", "Stata", "SPSS", "SAS", "R")
         for rows in (10**6, 6 * 10**6)
     },
     "R, text ids, 1,000,000 rows": partial(typed, rows=10**6, form="R, text"),
     "R, 3 GB unpacked": packed,
+    "xlsx, 50,000 rows": partial(typed, rows=50_000, form="xlsx"),
+    "xlsx, 1.1 GB unpacked": padded_xlsx,
+    "xls, 65,000 rows": xls,
+    "xls, 60 MB": partial(xls, padding=6 * 10**7),
 }
+TIMED = """
+import sys, time, hhjax
+read, began = hhjax.read_linelist, time.process_time()
+cases = len(read(sys.argv[1]).case_day)
+print([time.process_time() - began, cases])
+"""
+
+
+def against_release(path: Path) -> None:
+    text(path, 10**6)
+    for _ in range(3):
+        (now, cases), (then, before) = both(TIMED, path)
+        assert cases == before
+        print(f"{now:.2f} CPU s, and {then:.2f} at the first release: {now / then:.2f} times")
 
 
 def peak_megabytes() -> float:
@@ -98,9 +146,11 @@ def measure(path: str) -> None:
 
 
 def main(word: str = "") -> None:
-    print(f"{'file, under a 2 GB cap':<28}  CPU s  peak MB  added MB  outcome")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "people"
+        if word == "release":
+            return against_release(path)
+        print(f"{'file, under a 2 GB cap':<28}  CPU s  peak MB  added MB  outcome")
         for name in [name for name in FILES if word in name]:
             FILES[name](path)
             print(f"{name:<28}", end="", flush=True)

@@ -1,5 +1,6 @@
 """The crude figures that WHO's household protocol asks for. No model stands behind them."""
 
+import math
 import textwrap
 from collections.abc import Iterator
 from statistics import NormalDist
@@ -148,10 +149,20 @@ def primary_cases(people: People) -> np.ndarray:
     return weight
 
 
+def t_quantile(freedom: float) -> float:
+    """Student's t at 97.5%, by Newton's method, so that `check` need not import SciPy."""
+    k, t = min(freedom, 1e6), _Z
+    peak = math.exp(math.lgamma((k + 1) / 2) - math.lgamma(k / 2)) / math.sqrt(k * math.pi)
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+    for _ in range(10):
+        x = t * np.append((nodes + 1) / 2, 1)
+        density = peak * np.exp(-(k + 1) / 2 * np.log1p(x**2 / k))
+        t += (0.475 - t / 2 * weights @ density[:-1]) / density[-1]
+    return t
+
+
 def share(people: People, who: np.ndarray, event: np.ndarray) -> Share:
     """Wilson's interval, at the sample size that the variance between households implies."""
-    from scipy.special import stdtrit  # `check` needs SciPy for nothing else
-
     homes, often = len(people.household_id), people.frequency
     size, hits = (np.bincount(people.household, x, homes) for x in (who, who * event))
     total, clusters = often @ size, often @ (size > 0)
@@ -159,7 +170,7 @@ def share(people: People, who: np.ndarray, event: np.ndarray) -> Share:
     variance = often @ (hits - p * size) ** 2 / total**2 * clusters / max(clusters - 1, 1)
     # With no variance to go by, each household counts as one observation.
     n = min(total, p * (1 - p) / variance if variance > 1e-20 else clusters)
-    n *= (_Z / stdtrit(max(clusters - 1, 1), 0.975)) ** 2
+    n *= (_Z / t_quantile(max(clusters - 1, 1))) ** 2
     centre, half = p + _Z**2 / (2 * n), _Z * np.sqrt(p * (1 - p) / n + (_Z / (2 * n)) ** 2)
     low, high = np.clip((centre + np.array([-half, half])) / (1 + _Z**2 / n), 0, 1)
     return Share(float(p), float(low), float(high))

@@ -130,12 +130,18 @@ def note_left_out(
     dated, infected = (rows.tally(each) > 0 for each in (rows.status == Status.CASE, rows.infected))
     if design == "cohort" or not dated.any():
         return
+    if design == "sampled" and not infected.all():
+        findings.doubt(
+            f"Left out {count((~infected).sum(), 'recruited household')} with no known infection, "
+            f"such as {rows.show(int(infected.argmin()))}. If the file lists contacts alone, "
+            "transmission is misjudged: add a row for each index case. If households were chosen "
+            f"whatever their infections, give {_COHORT}."
+        )
     ignored = options.undated == "ignore"
     undated = infected & ~dated & (design == "sampled" or ignored)
     for left_out, reason, scope in (
         (dated & ~kept, "whose first onset comes after the last day", ""),
         (undated, "whose only infections have no onset", "" if ignored else MARKOV),
-        (~infected & (design == "sampled"), "with no known infection", ""),
     ):
         if left_out.any():
             households = count(left_out.sum(), "household")

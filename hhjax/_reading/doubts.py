@@ -27,9 +27,11 @@ def _all_ill(data: LineList) -> Iterator[str]:
     people = data.people
     size, cases = people.size, people.tally(people.infected)
     contacts = people.frequency @ (size - 1)
-    if (cases == size).all() and np.count_nonzero(size > 1) >= 4 and contacts >= 9:
+    spared = people.frequency @ (size - cases)
+    if spared <= contacts / 50 and np.count_nonzero(size > 1) >= 4 and contacts >= 9:
         yield (
-            "Every member of every household is infected, so the sizes look like counts of cases. "
+            f"Every member of every household is infected{f' but {spared:,}' * bool(spared)}, so "
+            "the sizes look like counts of cases. "
             "Transmission at home and the infectious period are then overstated. Give each "
             "household's full size, the members who escaped included."
         )
@@ -157,7 +159,7 @@ def _trend(cases: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndarray,
 
 
 def _incomplete(data: LineList) -> Iterator[str]:
-    if not np.isnan(data.people.reported).all():  # the delay is then in the data
+    if (data.people.reported > data.people.onset_latest).any():  # the delay is then in the data
         return
     cases, found = np.bincount(data.case_day - 1, minlength=data.days), []
     for last in range(1, min(7, data.days - 7)):

@@ -7,14 +7,21 @@ from dataclasses import dataclass, field
 
 from hhjax._data.wording import Findings, column_option, option, quote, some
 from hhjax._reading.options import Options
-from hhjax._reading.vocabulary import HEADERS, MAIN_ROLES, ROLES, SPARE
+from hhjax._reading.vocabulary import (
+    CLASSES,
+    HEADERS,
+    MAIN_ROLES,
+    OTHER_TEST,
+    RESULTS,
+    ROLES,
+    SPARE,
+)
 from hhjax._tables.cells import NOT_AVAILABLE, number, plain
 from hhjax._tables.sheet import SURE, Sheet, is_numbering
 
 ILLNESS = ("onset", "status", "onset_earliest", "onset_latest", "first_positive", "cases")
 
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d{4}-\d\d-\d\d|\d\d?\W?[^\W\d]{3,9}\W?\d{2,4}")
-_CLASSES = {"notacase", "noncase", "discarded", "probable", "suspected", "confirmed"}
 
 
 @dataclass
@@ -159,9 +166,7 @@ def _find_spare(sheet: Sheet, layout: Layout, options: Options) -> None:
         if at in roles or at in ignored:
             continue
         name, texts = plain(header)[:40], set(cells) - {""}
-        kind = next((kind for kind, usual in SPARE.items() if usual.fullmatch(name)), None)
-        if kind is None and len(texts) < 9 and _CLASSES & set(map(plain, texts)):
-            kind = "status"
+        kind = _kind(name, texts)
         if at in layout.used and kind != "place":
             continue
         if kind:
@@ -176,6 +181,21 @@ def _find_spare(sheet: Sheet, layout: Layout, options: Options) -> None:
     if "person" not in layout.roles:  # the two that best tell people apart
         best = sorted(details, key=lambda at: -len(set(sheet.sample[at])))[:2]
         layout.spare |= {at: details[at] for at in best}
+
+
+def _kind(name: str, texts: set[str]) -> str | None:
+    """What an unused column may be, by its header or else by its cells."""
+    words = set(map(plain, texts)) if len(texts) < 9 else set()
+    if CLASSES & words or (any(map(RESULTS.fullmatch, words)) and not OTHER_TEST.search(name)):
+        return "status"
+    if not name and _has_dates(list(texts)):
+        return "onset"
+    kinds = [kind for kind, usual in SPARE.items() if usual.fullmatch(name)]
+    if kinds == ["status", "count"] and all(x.isdecimal() for x in texts) and texts - {"0", "1"}:
+        return "count"
+    if kinds == ["id"] and words and words <= {"0", "1", "yes", "no"} and name.endswith("ent"):
+        return None  # "patient" as a flag
+    return kinds[0] if kinds else None
 
 
 def _has_dates(cells: Sequence[str]) -> bool:
@@ -217,6 +237,12 @@ def check_layouts(
             and sheet.headers[at] not in options.ignore_columns
             and (layout.spare.get(at) == "onset" or _has_dates(cells))
         ]
+        several = [name for name in missed if "onset" in plain(name)]
+        if len(several) > 1 and not roles & set(ILLNESS[2:4]):
+            present += (
+                " If a row has several members' onsets, give "
+                f"{column_option('onset', '+'.join(several))}."
+            )
         if not roles & set(ILLNESS):
             findings.problem(
                 f"No column of onsets was found. {present} Name it with "

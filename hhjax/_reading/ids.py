@@ -12,11 +12,15 @@ from hhjax._reading.table import Table
 from hhjax._reading.vocabulary import CODES
 from hhjax._tables.cells import NOT_KNOWN, Codes, Column, groups, number, without_decimals
 
-_TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?|sum:?|summe|gesamt|totaal|totale|合计")
+_TOTAL = re.compile(
+    r"(grand |sub-? ?)?totals?\b.*|(sum|mean|average|median|overall|all( households)?):?|summe"
+    r"|gesamt|totaal|totale|合计|\(?\d+ (rows?|records?|households|cases|people)\b.*"
+)
 _REMARK = re.compile(r"(?i)(source|notes?|total|exported|generated|printed|data|end of|n\s*=)\b|\*")
 _PLACEHOLDERS = NOT_KNOWN | {
     *("none", "nil", "(blank)", "tbd", "tbc", "pending", "no id", "not recorded", "not linked"),
     *("unlinked", "unassigned", "??", "???", "xx", "xxx", "unbekannt", "inconnu", "desconocido"),
+    *('"', '""', "''", "\u3003", "ditto", "idem", "same", "same as above", "as above"),
     *("#ref!", "#value!", "#name?", "#div/0!"),
 }
 _FAULTS = {
@@ -71,8 +75,8 @@ def check_ids(table: Table, options: Options, findings: Findings) -> np.ndarray:
     for rows, what in (
         (total, "A row of totals is not a person. Delete it"),
         (stray, "Some rows look like a footer or a remark, not a person. Delete them"),
-        (void, "Some ids look like a code for 'not known', and would make one household of "
-         "strangers. Give each its own household's id"),
+        (void, "Some ids look like a code for 'not known' or a ditto, and would make one "
+         "household of strangers. Give each its own household's id"),
     ):  # fmt: skip
         findings.each(
             rows,
@@ -81,7 +85,8 @@ def check_ids(table: Table, options: Options, findings: Findings) -> np.ndarray:
             f"give {entry('missing', 'household', 'none')}.",
             table.show(),
         )
-    _note_alike(column, findings)
+    if not trusted:
+        _doubt_alike(column, findings)
     _doubt_places(table, findings)
     return ~(blank | total | stray | void)
 
@@ -119,12 +124,12 @@ def _placeholders(column: Column) -> np.ndarray:
             continue
         crowded = rows[at] >= max(8, 2 * others.max())
         near = (number(text) for text in column.texts if text != column.texts[at])
-        apart = value != 0 and not any(abs(each - value) <= abs(value) / 2 for each in near)
+        apart = not any(abs(each - value) <= (abs(value) / 2 or 99) for each in near)
         void[at] = crowded or (apart and (value < 0 or len(others) > 5 or value > 100))
     return void[column.codes]
 
 
-def _note_alike(column: Column, findings: Findings) -> None:
+def _doubt_alike(column: Column, findings: Findings) -> None:
     seen: dict[str, str] = {}
     alike = set()
     for text in column.texts:
@@ -133,9 +138,14 @@ def _note_alike(column: Column, findings: Findings) -> None:
             alike |= {other, text}
     if alike:
         pairs = sorted(alike, key=lambda text: (text.casefold().lstrip("0"), text))
-        findings.note(
+        kept = (
             "Ids that differ only in case, spaces or leading zeros were kept as different "
             f"households: {some(pairs, 6)}."
+        )
+        findings.note(kept)
+        findings.doubt(
+            f"{kept} If they are one, spell it one way; if not, give "
+            f"{entry('missing', 'household', 'none')}."
         )
 
 

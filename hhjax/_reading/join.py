@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from hhjax._data import limits
-from hhjax._data.wording import Findings, column_option, count, option, some
+from hhjax._data.wording import Findings, column_option, count, option, quote, some
 from hhjax._reading.headers import ILLNESS
 from hhjax._reading.options import Options
 from hhjax._reading.table import Table
@@ -25,6 +26,8 @@ def join(tables: Sequence[Table], options: Options, findings: Findings) -> Table
         else _households(table, of_people, options, findings)
         for table in tables
     ]
+    for first, second in combinations(of_people, 2):
+        _check_pair(first, second, options, findings)
     findings.stop_if_any()
 
     def stacked(columns_of: Callable[[Table], dict]) -> dict:
@@ -49,16 +52,47 @@ def _ids(table: Table) -> set[str]:
     return set(map(without_decimals, table["household"].texts))
 
 
+def _dated(table: Table, options: Options) -> np.ndarray:
+    if (onset := table.get("onset")) is None:
+        return np.zeros(len(table.rows), bool)
+    return ~onset.map(options.codes("onset", onset.header).blank, bool)
+
+
+def _check_pair(first: Table, second: Table, options: Options, findings: Findings) -> None:
+    """Two tables of people may list the same ones, or spell their households differently."""
+    pair = sorted((first, second), key=lambda table: -_dated(table, options).mean())
+    cases, contacts = (_dated(table, options) for table in pair)
+    homes, others = map(_ids, pair)
+    apart = sorted(others - homes), sorted(homes - others)
+    if (
+        cases.mean() >= 0.8 > contacts.mean()
+        and len(apart[0]) > len(others) / 2
+        and len(apart[1]) > len(homes) / 2
+    ):
+        findings.problem(
+            f"Most households of {pair[1].name} ({some(apart[0], 3)}) are not in {pair[0].name}, "
+            f"which has {some(apart[1], 3)}. Spell the ids alike in both or, if they are "
+            "different households, put them in one table."
+        )
+    if options.repeated or all("person" in table.roles for table in pair):
+        return
+    ill = [
+        {(without_decimals(x["household"][row]), x["onset"][row]) for row in np.flatnonzero(dated)}
+        for x, dated in zip(pair, (cases, contacts), strict=True)
+    ]
+    if (both := ill[0] & ill[1]) and len(both) >= 0.8 * min(map(len, ill)):
+        findings.problem(
+            f"{first.name} and {second.name} seem to list the same cases: they share "
+            f"{count(len(both), 'onset')}, as in household {quote(min(both)[0])}. Keep each person "
+            f"in one table or, if they are different people, give {option('repeated', 'keep')}."
+        )
+
+
 def _people(table: Table, every: list[Table], options: Options, findings: Findings) -> Table:
     """Put into columns what being in this table, and not another, says of a person."""
-    onset, rows = table.get("onset"), len(table.rows)
     if len(every) == 1:
         return table
-    dated = (
-        np.zeros(rows, bool)
-        if onset is None
-        else ~onset.map(options.codes("onset", onset.header).blank, bool)
-    )
+    dated, rows = _dated(table, options), len(table.rows)
     stated = any("status" in each.roles for each in every)
     if dated.mean() >= 0.8 and "status" not in table.roles:
         findings.note(f"Everyone in {table.name} was taken to be a case.")

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from hhjax._data.linelist import Design, LineList
 from hhjax._data.people import FACTORS
@@ -27,7 +27,9 @@ from hhjax._tables.cells import is_frame
 if TYPE_CHECKING:
     import pandas as pd
 
-    Source = str | os.PathLike[str] | pd.DataFrame
+    Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+else:
+    Source = Any
 Names = str | Iterable[str] | None
 
 

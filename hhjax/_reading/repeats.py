@@ -8,9 +8,11 @@ from hhjax._data.wording import Findings, column_option, count, option, quote
 from hhjax._reading.ids import places_within, remedy_by_place
 from hhjax._reading.options import Options
 from hhjax._reading.table import Table
+from hhjax._reading.vocabulary import Status, usual_status
 from hhjax._tables.cells import Column, groups, plain
 
 _INSTANCE = "redcaprepeatinstance"
+_INFECTED = (Status.CASE, Status.UNDATED)
 
 
 def first_rows(group: np.ndarray) -> np.ndarray:
@@ -147,10 +149,17 @@ def merge(table: Table, who: np.ndarray, picks: dict[str, np.ndarray], findings:
     first = np.flatnonzero(~_again(who))
     everywhere = np.ones(len(who), bool)
     merged = table.changed(lambda column: filled(column, who, everywhere).take(first), first)
-    for role, rank in picks.items():
+
+    def pick(column: Column, rank: np.ndarray) -> Column:
         order = np.lexsort((rank, who))  # NaN comes last
-        best = order[np.flatnonzero(np.diff(who[order], prepend=-1))]
-        merged = merged.using(role, table[role].take(best))
+        return column.take(order[np.flatnonzero(np.diff(who[order], prepend=-1))])
+
+    for at, (kind, column) in enumerate(table.spare):
+        if kind == "status":  # a positive test at any visit must be seen
+            rank = column.map(lambda text: usual_status(text) not in _INFECTED, float)
+            merged.spare[at] = kind, pick(column, rank + column.blank)
+    for role, rank in picks.items():
+        merged = merged.using(role, pick(table[role], rank))
     findings.note(
         f"Merged {count(len(who), 'row')} into {count(len(first), 'person', 'people')}. Each has "
         "their earliest onset and latest end of follow-up, and is infected if any row says so."

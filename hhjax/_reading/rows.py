@@ -15,7 +15,7 @@ from hhjax._reading.sizes import read_frequency, read_sizes, spread_counts
 from hhjax._reading.status import blanks_are_well, meanings, stated_status, without_empty_status
 from hhjax._reading.table import Table
 from hhjax._reading.vocabulary import Status, usual_flag
-from hhjax._tables.cells import plain
+from hhjax._tables.cells import Column, plain
 
 FLAGS = ("index", "primary", "symptomatic")
 
@@ -152,6 +152,12 @@ def _one_row_each(table: Table, options: Options, findings: Findings) -> Table:
     if (column := table.get("status")) is not None:
         status = meanings(column, options)
         picks["status"] = np.where(status == Status.FAULTY, -1, status + column.blank / 2)
+        if "first_positive" in picks and "positive" not in plain(table["first_positive"].header):
+            tests, negative = table["first_positive"], status == Status.UNINFECTED
+            codes = np.where(negative, len(tests.texts), tests.codes)
+            tests = Column(tests.header, codes, [*tests.texts, ""]).rewrite(str)
+            table = table.using("first_positive", tests)
+            picks["first_positive"][negative] = np.nan
     for role in set(FLAGS) & set(table.roles):
         picks[role] = table[role].map(lambda text: {1: 0, 0: 1}.get(usual_flag(text), 2), int)
     return merge(table, who, picks, findings)

@@ -1,13 +1,15 @@
 """A reading's options in a TOML file, so that tomorrow's export needs no flags."""
 
+import codecs
 import os
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from hhjax._data.wording import quote, some
 from hhjax._errors import InputError
+from hhjax._tables.cells import as_text
 
 _HEADING = "# How hhjax reads this line list. Use it with --reading; a flag overrides it.\n"
 
@@ -18,7 +20,11 @@ def load(path: str | os.PathLike[str], names: Collection[str]) -> dict[str, Any]
         raise InputError(f"reading (--reading) must be the path of a file, not {quote(path)}.")
     file = Path(os.path.expanduser(path))
     try:
-        options = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+        content = file.read_bytes()
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        options = tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeError:
+        raise InputError(f"Cannot use the reading {file}. Save it as UTF-8.") from None
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot use the reading {file}: {getattr(error, 'strerror', None) or error}. "
@@ -39,14 +45,23 @@ def load(path: str | os.PathLike[str], names: Collection[str]) -> dict[str, Any]
 
 
 def overlay(saved: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """The options given, and the saved ones where none is. Mappings are merged."""
+    """The options given, and the saved ones where none is. Mappings and codes add up."""
     merged = dict(saved)
     for name, value in given.items():
         if isinstance(value, Mapping) and isinstance(saved.get(name), Mapping):
             merged[name] = {**saved[name], **value}
+        elif name in ("missing", "ignore_columns") and value is not None and saved.get(name):
+            merged[name] = [*_entries(saved[name]), *_entries(value)]
         elif value is not None or name not in saved:
             merged[name] = value
     return merged
+
+
+def _entries(value: Any) -> list:
+    """Codes or names as their flags give them."""
+    if isinstance(value, Mapping):
+        return [f"{name}={as_text(code)}" for name in value for code in _entries(value[name])]
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def dump(options: Mapping[str, Any], path: Path) -> bytes:

@@ -10,8 +10,8 @@ from hhjax._data.wording import Findings, column_option, count, entry, quote
 from hhjax._reading.ids import places_within, remedy_by_place
 from hhjax._reading.options import Options
 from hhjax._reading.table import Table
-from hhjax._reading.vocabulary import CODES
-from hhjax._tables.cells import Column, number
+from hhjax._reading.vocabulary import CODES, CUMULATIVE
+from hhjax._tables.cells import Column, number, plain
 
 
 def disagreement(table: Table, column: Column, values: np.ndarray, rows: np.ndarray) -> str:
@@ -45,6 +45,13 @@ def spread_counts(table: Table, findings: Findings) -> Table:
     if "cases" not in table.roles:
         return table
     cases = _counts(table, "cases", limits.SIZE, findings)
+    if CUMULATIVE.search(plain(table["cases"].header)) and len(table["household"].texts) < len(
+        cases
+    ):
+        raise findings.error(
+            f"{quote(table['cases'].header)} looks like a running total. Give each day's new "
+            "cases, under another header."
+        )
     limits.check_rows(int(np.maximum(cases, 1).sum()), findings.source)
     findings.note(
         f"Each row stands for as many cases as {quote(table['cases'].header)} says, a "

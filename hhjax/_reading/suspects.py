@@ -2,16 +2,23 @@
 
 import re
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
 from hhjax._data.people import extremes
-from hhjax._data.wording import Findings, count, option, quote
+from hhjax._data.wording import Findings, count, entry, option, quote
 from hhjax._reading.options import Options
 from hhjax._reading.rows import Rows
 from hhjax._reading.vocabulary import CODES, Status
+from hhjax._tables.cells import Column
 
 _MAX_GAP = 120  # a mistyped year leaves a longer gap in any outbreak of under eight months
+# What a zero or a blank becomes in Excel, Stata, SAS, R and databases.
+_NO_DATES = [
+    date.fromisoformat(day).toordinal()
+    for day in ("1899-12-30", "1899-12-31", "1900-01-01", "1960-01-01", "1970-01-01", "9999-12-31")
+]
 
 
 def check_codes(rows: Rows, options: Options, findings: Findings) -> bool:
@@ -20,8 +27,12 @@ def check_codes(rows: Rows, options: Options, findings: Findings) -> bool:
     if column is None or "none" in options.codes("onset", column.header):
         return False
     days, cases = np.unique(onset[~np.isnan(onset)], return_counts=True)
-    if rows.calendar.dated or len(days) < 2:
+    if len(days) < 2:
         return False
+    if rows.calendar.dated:
+        real = days[~np.isin(days, _NO_DATES)]
+        far = [day for day in _NO_DATES if real.size and np.abs(real - day).min() > 366]
+        return _query(rows, column, np.isin(onset, far), findings)
     ordinary = days[~np.isin(days, CODES)]
     low, high = (ordinary[0], ordinary[-1]) if ordinary.size else (0, 0)
     suspect = [
@@ -40,12 +51,21 @@ def check_codes(rows: Rows, options: Options, findings: Findings) -> bool:
     if days[0] in (0, -1) and cases[0] == cases.max() > 1 and (dated == rows.size).all():
         suspect.append(days[0])
     found = np.isin(onset, suspect) & ~((onset > 0) & (onset <= ends) & (ends < onset + 60))
+    return _query(rows, column, found, findings)
+
+
+def _query(rows: Rows, column: Column, found: np.ndarray, findings: Findings) -> bool:
     if found.any():
-        code = int(onset[found].max())
+        row = int(np.nanargmax(np.where(found, rows.onset, np.nan)))
+        code = column[row] if rows.calendar.dated else int(rows.onset[row])
+        # A code given for every column could erase a real status or covariate.
+        alone = not (rows.table.named or "status" in rows.table.roles)
+        flag = option("missing", code) if alone else entry("missing", "onset", code)
         findings.each(
             found,
             f"The onset {code} looks like a code for 'never' or 'not known'. If it is, give "
-            f"{option('missing', code)}; if it is a real day, give {option('missing', 'none')}.",
+            f"{flag}; if it is a real day, give "
+            f"{entry('missing', 'onset', 'none')}.",
             rows.table.show(column),
         )
     return bool(found.any())
@@ -129,6 +149,12 @@ def by_week(rows: Rows, options: Options, findings: Findings) -> Rows:
             flags={**rows.flags, "symptomatic": np.where(dated, 1, rows.flags["symptomatic"])},
         )
     days = np.unique(onset[dated])
+    unit = column and re.search(r"(?i)(?<![a-z])(hours?|hrs?|months?)(?![a-z])", column.header)
+    if column and unit and not rows.calendar.dated and options.date_format != "day-number":
+        findings.problem(
+            f"{quote(column.header)} does not seem to count days. Convert it to days or, if it "
+            f"does, give {option('date_format', 'day-number')}."
+        )
     if column is None or options.weekly == "no" or len(days) < 2:
         return rows
     real = f"If they are the very days of onset, give {option('weekly', 'no')}."

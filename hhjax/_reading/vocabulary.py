@@ -69,23 +69,47 @@ ROLES = tuple(HEADERS)
 MAIN_ROLES = ROLES[:6]
 HHDYNAMICS = {"hhid", "member", "size", "end", "inf", "onset"}
 
-_TEST = "results?|positive|pos|(rt|q)?pcr|rdt|antigen|swab|serology|antibody|igg"
-_VERDICT = f"{_TEST}|confirmed|classification|definition|status|diagnosis|infect(ed|ion)|ill|sick"
-_ASIDE = r"final|case|lab(oratory)?|test|sero|covid|sars|cov|flu|influenza|is|ever|any|epi|who|\d"
-TEST = re.compile(f"({_ASIDE})*({_TEST}|test)({_TEST}|{_ASIDE})*")
-# What a column that plays no role may yet be.
+_TEST = (
+    "results?|positive|pos|(rt|q)?pcr|rdt|antigen|swab|serology|antibody|igg|elisa|test(ed)?|"
+    "(test)?ergebnis|r[eé]sultat|resultado"
+)
+_VERDICT = (
+    f"{_TEST}|confirmed|classification|definition|status|diagnosis|infect(ed|ion)|ill|sick|"
+    "covid|sarscov|flu|influenza|seroconver(ted|sion)|case(yn|flag|class)"
+)
+_ASIDE = r"final|case|lab(oratory)?|sero|covid|sars|cov|flu|influenza|is|ever|any|epi|who|\d"
+TEST = re.compile(f"({_ASIDE})*({_TEST})({_TEST}|{_ASIDE})*")
+# Whatever their header, cells like these are a verdict, unless it is on something else.
+CLASSES = {"notacase", "noncase", "discarded", "probable", "suspected", "confirmed"}
+RESULTS = re.compile("(pos|neg|nég)([ia]ti(ve|v|f|vo|va|ef))?|(not)?detected|[阳陽阴陰]性")
+OTHER_TEST = re.compile("hiv|hep|hbv|hcv|hbsag|pregnan|malaria|^tb|syphilis|^rh|bloodgroup")
+_WHO = "person|member|participant|subject|patient|individual|ind|respondent|child|resident"
+_SICK = "cases|infected|infections|ill|sick|positives?|fälle|faelle|casos|cas"
+# What a column that plays no role may yet be. Only the first 40 characters of a header count.
 SPARE = {
     "status": re.compile(f"(is)?case|({_ASIDE})*({_VERDICT})({_VERDICT}|{_ASIDE}|visit|day|v)*"),
+    "sign": re.compile("(is)?(asymptomatic(case|infection)?|secondary(case|infection)?)"),
     "visit": re.compile(
         r"redcap(eventname|repeatinstrument|repeatinstance)|date(of)?visit"
         r"|(followup|study)?(visit|event|round|wave|timepoint)(id|no|nr|num|number|name|day|date)?"
     ),
-    "id": re.compile(r"(record|study|contact|unique|lab|epi)(id|no|number)|uid|uuid|mrn"),
+    "id": re.compile(
+        rf"(record|study|contact|unique|lab|epi)(id|no|number)|uid|uuid|mrn|patient|respondent"
+        rf"|({_WHO})(id|no|nr|num|number|code|key|ref|identifier)|id({_WHO})"
+    ),
     "name": re.compile(r"(full|first|given|patient|case|person|participant)?name|initials"),
     "count": re.compile(
-        r"(n|num|no|number|new|daily)?(of)?(cases?count|cases|infected|infections|ill)|count|n"
+        rf"(n|num|no|number|of|new|daily|total|cum|cumulative|secondary|confirmed|hh|household)*"
+        rf"({_SICK}|case(?=[cnt]))(count|n|total|today|sofar|todate|perday|inhousehold|inhh)?"
+        r"|count|n|number|incidence|anzahl"
     ),
     "frequency": re.compile(r"(n|num|no|number)?(of)?households|freq(uency)?"),
+    "size": re.compile(
+        r"(n|num|no|number|of|total|hh|household|haushalts?)*(people|persons|members|residents|"
+        r"occupants|inhabitants|contacts|size|grösse|groesse|personen|personas|personnes)"
+        r"(n|count|total|(in|at)(the)?(home|house|household|hh))?"
+        r"|(hh|household)(n|count|total)|nhh|(taille|tama[nñ]o).*"
+    ),
     "onset": re.compile(rf".*(onset|{_SYMPTOMS}.*{_WHEN}|{_WHEN}.*({_SYMPTOMS}|ill|sick)).*"),
     "place": re.compile(
         r"(study)?(village|site|district|cluster|area|region|ward|town|city|community|country|"
@@ -93,6 +117,7 @@ SPARE = {
     ),
 }
 
+CUMULATIVE = re.compile("^cum|cumul|sofar|todate|running")
 CODES = (88, 99, 777, 888, 998, 999, 8888, 9998, 9999, 99999, -1, -8, -9, -88, -99, -999, -9999)
 
 

@@ -21,7 +21,10 @@ NOT_AVAILABLE = frozenset(
 )
 # Missing in a column of days or sizes, but a fair level of a covariate.
 NO_VALUE = frozenset({"none", "nil", "never", "(blank)"})
-NOT_KNOWN = frozenset({"unknown", "unk", "not known", "nk", "missing", "?"})
+NOT_KNOWN = frozenset(
+    {"unknown", "unk", "not known", "nk", "n/k", "missing", "?"}
+    | {"don't know", "don\u2019t know", "do not know", "not stated"}
+)
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*((?!\1)[.,]\d+)?")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hhjax._data import limits
 from hhjax._data.wording import Findings
-from hhjax._tables.cells import as_text
+from hhjax._tables.cells import NOT_KNOWN, as_text
 from hhjax._tables.frames import from_series, open_frame
 from hhjax._tables.kinds import R_WORKSPACE, unpacked
 from hhjax._tables.sheet import SAMPLE, Request, Row, Sheet, opening
@@ -23,6 +23,8 @@ _KINDS = {"dta": "Stata", "sav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xpor
 def open_statistical(form: str, path: Path, request: Request, findings: Findings) -> Sheet:
     kind = f"{_KINDS[form]} file"
     settings: dict[str, Any] = {"encoding": request.encoding} if request.encoding else {}
+    if form in ("dta", "sav"):
+        settings["user_missing"] = True
     if form == "sas7bdat" and (catalog := path.with_suffix(".sas7bcat")).is_file():
         settings["catalog_file"] = str(catalog)
 
@@ -35,8 +37,17 @@ def open_statistical(form: str, path: Path, request: Request, findings: Findings
 
             return getattr(pyreadstat, f"read_{form}")(str(path), **settings, **which)
 
-    def labelled(frame: pd.DataFrame, name: str) -> pd.Series:
-        return _with_labels(frame[name], about.variable_value_labels.get(name, {}))
+    def labelled(frame: pd.DataFrame, about: Any, name: str) -> pd.Series:
+        values = frame[name]
+        absent = values.isin(about.missing_user_values.get(name, ()))
+        for span in about.missing_ranges.get(name, ()):
+            absent |= _within(values, span["lo"], span["hi"])
+        values = _with_labels(values, about.variable_value_labels.get(name, {}))
+        if not absent.any():
+            return values
+        # A value declared missing is blank, unless its label says that it is not known.
+        vague = values[absent].map(lambda label: as_text(label).casefold() in NOT_KNOWN)
+        return values.astype(object).mask(absent & ~vague.reindex(values.index, fill_value=False))
 
     # A column at a time bounds the memory, and not every format records its rows.
     if rows := read(metadataonly=True)[1].number_rows:
@@ -46,11 +57,16 @@ def open_statistical(form: str, path: Path, request: Request, findings: Findings
 
     def series(places: Sequence[int]) -> Iterator[pd.Series]:
         for at in places:
-            frame, _ = read(usecols=[names[at]], row_limit=limits.ROWS + limits.HEADER_ROWS + 1)
+            frame, about = read(usecols=[names[at]], row_limit=limits.ROWS + limits.HEADER_ROWS + 1)
             limits.check_rows(len(frame), findings.source)
-            yield labelled(frame, names[at])
+            yield labelled(frame, about, names[at])
 
-    return from_series(pd.DataFrame({n: labelled(head, n) for n in names}), series, None, findings)
+    first = pd.DataFrame({name: labelled(head, about, name) for name in names})
+    return from_series(first, series, None, findings)
+
+
+def _within(values: pd.Series, low: Any, high: Any) -> Any:
+    return values.between(low, high) if values.dtype.kind in "if" else values == low
 
 
 def _with_labels(values: pd.Series, labels: Mapping[Any, str]) -> pd.Series:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from filelock import FileLock
 
 import hhjax
 from hhjax._cli import disk
@@ -57,6 +58,8 @@ def test_fit(hhjax_command, cases, result):
     assert run.code == 0 and set(contents("a/b")) == set(RESULTS)
     for said in ("last onset", "Fitted the paper's", "90% interval", "R* exceeds 1"):
         assert said in run.out
+    for shown in (run.out, Path("a/b/report.html").read_text(encoding="utf-8")):
+        assert "assumes that the last days are complete" in shown
     assert run.out.count("Fitted the") == 1 and "Fitted the" not in run.err
     table = pd.read_csv("a/b/summary.csv")
     assert " ".join(table.columns[:8]) == "parameter mean sd median lower upper ess_bulk r_hat"
@@ -71,6 +74,14 @@ def test_earlier_results_are_refused_before_fitting(hhjax_command, cases, stored
     monkeypatch.setattr("hhjax._fitting.fit.run", lambda *given: pytest.fail("it fitted"))
     run = hhjax_command("fit", cases, "--out", stored)
     assert run.code == 2 and "--overwrite" in run.err and contents(stored) == before
+
+
+def test_a_second_fit_into_one_folder_exits_2(hhjax_command, cases, stored):
+    before = contents(stored)
+    with FileLock(stored / ".hhjax-0.lock"):  # as the first fit holds it
+        run = hhjax_command("fit", cases, "--out", stored, "--overwrite", *QUICK)
+    assert run.code == 2 and "Another run" in run.err
+    assert {name: contents(stored)[name] for name in RESULTS} == before
 
 
 def test_a_failed_fit_is_written_and_exits_3(hhjax_command, cases, stored, no_pictures):

@@ -51,7 +51,27 @@ CASES = [
     (f"who,visit,hh,onset {VISITS}", "", "--columns person=HEADER|who", (2, 4, 2, 0, 0)),
     (f"id,visit,hh,date {VISITS}", "", "--columns onset=HEADER|date", (2, 4, 2, 0, 0)),
     (f"{H},reported a,3,1,2 a,3,2,soon", "", "--ignore-columns reported", (1, 3, 2, 0, 0)),
+    (f"{H},Befund a,3,1,positiv a,3,2,negativ", "", "--columns status=Befund", (1, 3, 1, 0, 0)),
+    ("hh,onset,covid a,1,1 a,,1 a,,0", S, "--columns status=covid", (1, 3, 1, 1, 0)),
+    (f"{H},status,final a,3,1,ill,Confirmed a,3,2,ill,Discarded", "", "--columns status=final", (1, 3, 1, 0, 0)),
+    ("hh,onset,status,pcr a,1,ill,pos a,,well,pos a,,well,neg", S, "--columns status=pcr", (1, 3, 1, 1, 0)),
+    ("hh,onset,status,pcr a,1,ill,pos a,,well,pos a,,well,neg", S, "--columns status=status", (1, 3, 1, 0, 0)),
+    ("id,visit,hh,onset,pcr 1,1,a,1,pos 1,2,a,,neg 2,1,a,,neg 2,2,a,,pos 3,1,a,,neg", S, "--columns status=pcr", (1, 3, 1, 1, 0)),
+    ("hh,onset,symptomatic a,1,yes a,,yes a,,no", S, "--ignore-columns symptomatic", (1, 3, 1, 0, 0)),
+    ("hh,date,status a,1,pos a,2,neg a,5,pos", "--design sampled", "--columns onset=", (1, 3, 0, 2, 0)),
+    (f"{H},onset_b,onset_c a,3,1,,4 b,3,2,5,", S, "--columns onset=onset+onset_b+onset_c", (2, 6, 4, 0, 0)),
+    ("hh,size,onset_mum,onset_son a,3,1,4 b,3,,5", S, "--columns onset=onset_mum+onset_son", (2, 6, 3, 0, 0)),
+    (f"{H},fever_onset a,3,5,1 a,3,7,3", "", "--columns onset=fever_onset", (1, 3, 2, 0, 0)),
+    (f"{H},n_sick a,5,1,1 a,5,3,3 b,4,4,2", "", "--columns cases=n_sick", (2, 9, 6, 0, 0)),
+    (f"{H},total_cases a,5,1,2 b,4,4,1 c,4,5,3", "", "--columns cases=total_cases & --columns onset=", (3, 13, 0, 6, 0)),
+    (f"{H},secondary_cases a,5,1,2 b,4,4,0", "", "--ignore-columns secondary_cases", (2, 9, 2, 0, 0)),
+    ("hh,n_people,onset a,5,1 a,5, a,5,3 b,4,4", S, "--columns size=n_people", (2, 9, 3, 1, 0)),
     # Rows and ids
+    ("child_code,hh,onset x,a,1 x,a, y,a, y,a,", S, "--columns person=child_code & --repeated merge", (1, 2, 1, 0, 0)),
+    (f"{H} 1,3,1 2,5,6 Mean,4,4", "", "--missing household=Mean", (2, 8, 2, 0, 0)),
+    (f"{H} a,3,1 ditto,3,4 b,3,6", "", "--missing household=ditto", (2, 6, 2, 0, 0)),
+    (f"{H} 0,3,1 0,3,2 {' '.join(f'{100 + k},2,{k}' for k in range(1, 8))}", "", "--missing household=0", (7, 14, 7, 0, 0)),
+    (f"{H} A1,3,1 a1,3,3", "", "--missing household=none", (2, 6, 2, 0, 0)),
     (f"hh,onset {PEOPLE} Source:office,", "", "--missing household=Source:office", (2, 5, 3, 0, 0)),
     (f"hh,onset {PEOPLE} Total,3", "", "--missing household=Total", (2, 5, 3, 0, 0)),
     (f"hh,onset {PEOPLE} unknown,3 unknown,5", "", "--missing household=unknown", (2, 5, 3, 0, 0)),
@@ -78,7 +98,8 @@ CASES = [
     ("hh,status,onset a,1,1 a,1,9 a,9, a,0,", f"{S} --missing 9", "--missing status=9", (1, 4, 2, 0, 1)),
     (f"{H} a,2,1 a,2,?", "", "--missing 'onset=?'", (1, 2, 1, 0, 0)),
     (f"{H} a,2,1 a,2,999 b,1,2", "", "--missing 999", (2, 3, 2, 0, 0)),
-    (f"{H} a,2,1 a,2,99 b,1,2", "", "--missing none", (2, 3, 3, 0, 0)),
+    ("hh,status,onset a,1,1 a,1,999 a,0, b,1,2", "", "--missing onset=999", (2, 4, 2, 1, 0)),
+    (f"{H} a,2,1 a,2,99 b,1,2", "", "--missing onset=none", (2, 3, 3, 0, 0)),
     (f"{H} a,2,1 a,2,never-ill", "", "--missing onset=CODE|never-ill", (1, 2, 1, 0, 0)),
     (f"{H},rooms a,3,1,2 b,3,2,3 c,3,3,99", "--numeric-covariates rooms", "--missing rooms=none", (3, 9, 3, 0, 0)),
     ("hh,onset,age a,1,5 a,,40 a,,999", f"{S} --susceptibility age:18", "--missing age=999", (1, 3, 1, 0, 0)),
@@ -94,6 +115,8 @@ CASES = [
     (f"hh,onset {PEOPLE} c, c,", "", "--census", (3, 7, 3, 0, 0)),
     (f"hh,onset {PEOPLE} c, c,", "", "--no-census", (3, 7, 3, 0, 0)),
     # Days
+    ("hh,onset a,2024-03-01 a, b,1900-01-01 b,2024-03-02", S, "--missing 1900-01-01", (2, 4, 2, 0, 0)),
+    ("hh,size,onset(hrs) a,3,1 a,3,4", "", "--date-format day-number", (1, 3, 2, 0, 0)),
     (f"{H} a,3,01/02/2024 a,3,02/02/2024", "", "--date-format day-first", (1, 3, 2, 0, 0)),
     (f"{H} a,3,2024_03_04", "", "--date-format PATTERN|%Y_%m_%d", (1, 3, 1, 0, 0)),
     (f"{H} a,3,1 a,3,2 b,3,200", "", "--max-gap DAYS|200", (2, 6, 3, 0, 0)),
@@ -210,6 +233,10 @@ def test_a_doubt_is_a_warning_and_is_kept(read):
         "reported yes yes no",
         "households 120 120 120",
         "village n n s",
+        "number 1 3 2",
+        "patient yes yes no",
+        "contacts 2 2 2",
+        "secondary_cases 1 1 0",
     ],
 )
 def test_a_column_that_agrees_with_the_reading_is_only_named(extra, read):
@@ -217,6 +244,19 @@ def test_a_column_that_agrees_with_the_reading_is_only_named(extra, read):
     data = read(f"{H},{header}\n" + "a,3,1,{}\na,3,4,{}\nb,3,2,{}\n".format(*cells))
     assert (totals(data), data.doubts) == ((2, 6, 3, 0, 0), ())
     assert f"Columns not used: {header!r}." in data.notes
+
+
+def test_households_left_out_are_a_warning(read):
+    text = "hh,status,onset\na,1,2\na,0,\nb,0,\n"
+    (doubt,) = read(text, design="sampled", follow_up_days=9).doubts
+    assert "Left out 1 recruited household" in doubt and "--design cohort" in doubt
+    assert totals(read(text, design="cohort", start=1, end=9)) == (2, 3, 1, 0, 0)
+
+
+def test_a_running_total_is_not_read_as_new_cases(refusal):
+    text = f"{H},cumulative_cases\na,5,1,1\na,5,3,3\nb,4,4,2\n"
+    assert "running total" in refusal(text)
+    assert "running total" in refusal(text, columns={"cases": "cumulative_cases"})
 
 
 def test_a_saved_reading_reads_tomorrow_s_export(check, tmp_path):
@@ -230,6 +270,8 @@ def test_a_saved_reading_reads_tomorrow_s_export(check, tmp_path):
     assert totals(data) == totals(read_linelist(tmp_path / "cases.csv", reading=saved))
     assert totals(data) == (2, 5, 2, 1, 1)
     assert check(rows, f"--reading {saved} --follow-up-days 3")[0].days == 4
+    more = check(rows + " Total,,", f"--reading {saved} --missing household=Total")[0]
+    assert totals(more) == (2, 5, 2, 1, 1)  # the saved code for status still holds
     assert "already exists" in check(rows, f"--save {saved}")[1]
     saved.write_text("desing = 'sampled'")
     assert "'desing' is not an option" in check(rows, f"--reading {saved}")[1]

@@ -7,8 +7,10 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from hhjax import InputError, LineList, read_linelist
+from hhjax._data.crude import t_quantile
 from hhjax._data.describe import describe
 from hhjax._data.linelist import assemble
 from hhjax._data.serial import from_json
@@ -113,6 +115,11 @@ def test_text_stays_text_in_a_csv(tmp_path):
     assert rows[0][3] == "'=x" and {row[3] for row in rows[1:]} == {"-1.5"}
     assert [row[0] for row in rows[1:]] == ["'" + name for name in ids[:5]] + ids[5:]
     assert read_linelist(tmp_path / "a.csv").household.tolist() == ids
+
+
+@pytest.mark.parametrize("freedom", [1, 2, 3, 10, 321, 10**5])
+def test_the_quantile_of_t(freedom):
+    assert t_quantile(freedom) == pytest.approx(stats.t.ppf(0.975, freedom), rel=1e-8)
 
 
 def test_checking_a_csv_file_loads_no_library_that_it_does_not_need(tmp_path):

@@ -249,6 +249,41 @@ def test_households_found_only_in_their_own_table():
     assert read_linelist(cases, join=homes, census=True).census == {2: 1, 3: 1, 5: 1}
 
 
+def test_tables_that_overlap_or_do_not_meet_are_queried():
+    cases = pd.DataFrame({"hh": ["01", "01", "02", "03"], "onset": [1, 5, 2, 4]})
+    contacts = pd.DataFrame({"hh": ["01", "01", "02", "03"], "onset": [5, None, None, None]})
+    with pytest.raises(InputError, match=r"the same cases.*--repeated keep"):
+        read_linelist(cases, join=contacts, **STUDY)
+    assert read_linelist(cases, join=contacts, repeated="keep", **STUDY).size.sum() == 8
+    with pytest.raises(InputError, match="Spell the ids alike"):
+        read_linelist(cases, join=contacts.assign(hh=[1, 1, 2, 3]), **STUDY)
+
+
+def test_a_negative_test_does_not_date_an_infection():
+    rows = [(1, 1, "pos", 1, 2), (2, 1, "neg", None, 2), (2, 2, "pos", None, 9)]
+    rows += [(3, 1, "neg", None, 2)]
+    frame = pd.DataFrame(rows, columns=["id", "visit", "status", "onset", "test_day"])
+    people = read_linelist(frame.assign(hh="a"), **STUDY).people
+    np.testing.assert_array_equal(people.first_positive, [2, 9, np.nan])
+
+
+@pytest.mark.parametrize("form", ["sav", "dta"])
+def test_a_declared_missing_value_keeps_its_label_only_if_that_is_not_known(form, tmp_path):
+    def write(label):
+        code = 99 if form == "sav" else "a"
+        declared = {"missing_ranges" if form == "sav" else "missing_user_values": {"onset": [code]}}
+        frame = pd.DataFrame({"hh": [1, 1, 1], "onset": [1, 4, code]})
+        labels = {"onset": {code: label}}
+        getattr(pyreadstat, f"write_{form}")(
+            frame, tmp_path / "a", variable_value_labels=labels, **declared
+        )
+        return tmp_path / "a"
+
+    assert read_linelist(write("Was not ill")).people.infection.tolist() == [1, 1, 0]
+    with pytest.raises(InputError, match="marked as not known"):
+        read_linelist(write("Don't know"))
+
+
 def workbook(path, rows, merged=(), hidden=()):
     book = openpyxl.Workbook()
     for row in rows:
