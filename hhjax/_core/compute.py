@@ -19,11 +19,12 @@ _CPU_OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
 }
-# For loops over whole arrays. JAX 0.10 would drop their optimisation barriers before it fuses.
+# For loops over whole arrays. JAX 0.10 would drop their optimisation barriers before it fuses,
+# and handing half of an array to another thread costs more than the work.
 SWEEP_OPTIONS = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cse_barrier_expander",
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
 }
 _COMPILING = Lock()
 

@@ -150,7 +150,7 @@ def susceptible(hidden: Hidden, target: GeneralTarget) -> Array:
 def exposed_share(hazard: Array, ripened: Array) -> Array:
     """[bins] minus the slope of `log_untouched` in the hazard that each bin adds."""
     weights = (ripened - jnp.append(ripened[1:], 0)) * jnp.exp(-hazard[1:])
-    later = weights.sum() - grid.running(weights) + weights
+    later = weights.sum() - jnp.cumsum(weights) + weights
     return later / (weights.sum() + 1 - ripened[0] + 1e-15)
 
 

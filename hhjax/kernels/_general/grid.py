@@ -6,13 +6,10 @@ exact but for a pair whose times end in one bin, where it is out by at most a qu
 """
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from hhjax.kernels._general.target import GeneralTarget
-from hhjax.kernels._sweeps import apart, at
-
-_BLOCK = 32
+from hhjax.kernels._sweeps import at
 
 
 def nodes(target: GeneralTarget) -> Array:
@@ -37,20 +34,12 @@ def _place(times: Array, target: GeneralTarget) -> tuple[Array, Array]:
     return index, scaled - index
 
 
-def running(values: Array) -> Array:
-    """The cumulative sum, by blocks: several times faster on a CPU than `jnp.cumsum`."""
-    rows = jnp.pad(values, (0, -len(values) % _BLOCK)).reshape(-1, _BLOCK)
-    rows = rows @ np.tri(_BLOCK).T
-    before = apart((np.tri(len(rows), k=-1) * apart(rows[:, -1])).sum(1, keepdims=True))
-    return apart((rows + before).ravel()[: len(values)])
-
-
 def after(times: Array, weights: Array, target: GeneralTarget) -> Array:
     """[bins] the weights, each times the share of the bin that lies after its time."""
     index, part = _place(times, target)
     steps = jnp.zeros((target.bins * len(target.period), 2))
     steps = steps.at[index].add(jnp.stack([weights, weights * part], 1), mode="promise_in_bounds")
-    return running(steps[:, 0]) - steps[:, 1]
+    return jnp.cumsum(steps[:, 0]) - steps[:, 1]
 
 
 def infectious(onset: Array, recovery: Array, target: GeneralTarget) -> Array:
@@ -62,7 +51,7 @@ def infectious(onset: Array, recovery: Array, target: GeneralTarget) -> Array:
 
 def integral(rate: Array, target: GeneralTarget) -> Array:
     """[bins + 1] of a rate by bin, up to each node."""
-    return jnp.concatenate([jnp.zeros(1), running(rate) / target.bins])
+    return jnp.concatenate([jnp.zeros(1), jnp.cumsum(rate) / target.bins])
 
 
 def read(table: Array, times: Array, target: GeneralTarget) -> Array:
