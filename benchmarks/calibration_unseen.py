@@ -27,7 +27,7 @@ from hhjax._markov.households import lay_out
 from hhjax._markov.reporting import estimate_delay, slowed
 from hhjax._markov.types import types_in, types_of
 
-RUNS, LEAST_ESS, SIZES = 300, 200, {1: 3, 2: 3, 3: 2}
+RUNS, LEAST_ESS, SIZES = 300, 150, {1: 3, 2: 3, 3: 2}
 SIR, SEPIR = hhjax.SIR(1, 1, 1), hhjax.SEPIR(1, 1, 1, 1, 1)
 LATE = SIR.replace(reporting_delay=[0, 0.2, 0.2, 0.2, 0.2, 0.2])
 AT_HOME = {"beta_over_gamma": (0.5, 3), "infectious_period": (1.5, 5)}
@@ -72,8 +72,14 @@ def from_prior(study):
 
 @cache
 def floors(study):
-    """Under these all runs share one program."""
-    return widest([likelihood(study, *run).sizes for run in from_prior(study)])
+    """For each run. The smaller runs share one program, and the rest another."""
+    sizes = [likelihood(study, *run).sizes for run in from_prior(study)]
+    most = widest(sizes)
+    usual = {n: np.quantile([s.get(n, 0) for s in sizes], 0.85, method="higher") for n in most}
+    usual = {name: int(size) for name, size in usual.items()} | {
+        "terms": 4 if "sepir" in study else 16
+    }
+    return [usual if widest([each, usual]) == usual else most for each in sizes]
 
 
 def likelihood(study, truth, data, floors=None):
@@ -110,7 +116,7 @@ def posterior(study, fit, rng):
 
     chance, mixture = np.full(len(points), 1 / len(points)), 0
     chosen, values = np.zeros(0, int), np.zeros(0)
-    for count in (48, 80, 144, 96, 96, 96, 192, 384):
+    for count in (48, 64, 112, 64, 64, 96, 96, 96, 192, 384):
         new = np.searchsorted(np.cumsum(chance), (np.arange(count) + rng.random()) / count)
         found = fit(at(new), lambda result: result.total)
         chosen, values = np.append(chosen, new), np.append(values, found)
@@ -137,14 +143,14 @@ def quantities(study, points, models, types):
         found["generation_time"] = thresholds.generation_time(models)
     if models.alpha is not None:
         models = thresholds.undisturbed(models, types)
-        households = lay_out(types, Structure.of(models), Padding(floors(study)))
+        households = lay_out(types, Structure.of(models), Padding(widest(floors(study))))
         found["R_star"], found["r"] = RowWise(growth, households, block=32)(models)
     return found
 
 
 def one_run(study, run):
     truth, data = from_prior(study)[run]
-    fit, start = likelihood(study, truth, data, floors(study)), time.process_time()
+    fit, start = likelihood(study, truth, data, floors(study)[run]), time.process_time()
     points, models, weight = posterior(study, fit, np.random.default_rng(run))
     drawn = quantities(study, points, models, types_in(data, fit.shape)[0])
     # The truth is that of the whole population, whose sizes the fit does not know.

@@ -15,7 +15,7 @@ from hhjax._markov.chain import Structure
 from hhjax._markov.households import Households, lay_out
 from hhjax._markov.intervals import realised
 from hhjax._markov.models import Model
-from hhjax._markov.present import infections
+from hhjax._markov.present import draw_hidden
 from hhjax._markov.specify import structure_of
 from hhjax._markov.table import TABLE
 from hhjax._markov.types import Types, attack_sizes, types_in, types_of
@@ -94,7 +94,10 @@ def quantities(
     if models.presymptomatic_stages:
         named |= _before_onset(models, types)
     if population is not None and fit.packing.arrays.unseen is not None:
-        named["infections"] = Variable(infections(fit, models))
+        infections, unreported = draw_hidden(fit, models)
+        named["infections"] = Variable(infections)
+        if unreported is not None:
+            named["unreported"] = Variable(unreported.sum(1).astype(float))
     if population is None:
         named.pop("alpha", None)
     else:

@@ -15,7 +15,7 @@ from hhjax._core.route import Route, check_sampler
 from hhjax._data.gaps import check_view
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
-from hhjax._markov import derived, outcomes, predictive, route, specify
+from hhjax._markov import derived, outcomes, predictive, present, route, specify
 from hhjax._markov.chain import Structure, chain
 from hhjax._markov.likelihood import any_history
 from hhjax._markov.likelihood.pack import Packed, pack, roomier
@@ -174,6 +174,12 @@ class Markov(Family):
         structure = Structure.of(fit.shape)
         largest = chain(int(fit.data.size.max()), structure)
         return structure.stages == 2 or len(largest.shown) <= _MOST_SCORED
+
+    def latent(self, fit: Likelihood, models: Model) -> dict[str, Variable]:
+        if models.reporting_delay is None:
+            return {}
+        unreported = present.draw_hidden(fit, models).unreported
+        return {"unreported": Variable(np.asarray(unreported), {"sample": None, "day": None})}
 
     def doubts(self, fit: Likelihood) -> list[str]:
         counted = fit.data.design == "complete" and fit.shape.detection is not None

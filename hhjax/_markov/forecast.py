@@ -42,8 +42,8 @@ def forecast_paths(
     models = jax.tree.map(lambda draws: draws[chosen], models)
     shape = jax.tree.map(lambda draws: draws[0], models)
     structure = Structure.of(shape)
-    likelihood = Likelihood(family, shape, data, How("corrected" if structure.unseen else "bpa"))
-    people, type_of, latent = draw_present(likelihood, models, seed)
+    likelihood = Likelihood(family, shape, data, How("corrected"))
+    people, type_of, silent, latent = draw_present(likelihood, models, seed)
 
     def kinds(model: Model) -> tuple[jax.Array, jax.Array]:
         households = likelihood.packing.arrays.households
@@ -66,7 +66,7 @@ def forecast_paths(
         presymptomatic=early,
         infectious=ill,
         undetected=undetected if structure.milder else None,
-        silent=np.arange(people.shape[1]) >= len(data.size),
+        silent=silent,
         unseen=latent if models.latent_stages else None,
         pair_rate=np.take_along_axis(pair_rate, type_of, axis=1),
         type_size=types.size,

@@ -54,7 +54,6 @@ class Households:
     on_grid: Any  # [types] which of those sets of nodes
     recent: "Households | None"  # with late reports, these households in `Copies`
     copies: Copies | None  # of those
-    reported: Any  # in place of the chance that a detected onset is in the file
     depth: int = field(metadata={"static": True})  # no path through a chain is longer
     longest: int = field(metadata={"static": True})  # no chain has more states
     structure: Structure = field(metadata={"static": True})
@@ -88,10 +87,9 @@ class Households:
 
     def outcomes(self, model: Model) -> jax.Array:
         """The chances of `Structure.outcomes`, by type if they differ."""
-        reported = 1.0 if self.reported is None else self.reported
-        if self.copies is not None and self.structure.late:
-            reported = completeness(model)[self.copies.copy]
-        return self.structure.outcomes(model, reported)
+        if self.copies is None or not self.structure.late:
+            return self.structure.outcomes(model, 1.0)
+        return self.structure.outcomes(model, completeness(model)[self.copies.copy])
 
     def start_chances(self, model: Model) -> jax.Array:
         """Of the columns of `start`."""
@@ -129,7 +127,7 @@ class Households:
         nodes = np.polynomial.chebyshev.chebpts1(NODES)
         weights = moments @ np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, NODES - 1))
         rates = jnp.expm1(low[:, None] + half[:, None] * (nodes[None, :] + 1)) / members[:, None]
-        return replace(self.grid, reported=self.reported), rates.ravel(), weights.ravel()
+        return self.grid, rates.ravel(), weights.ravel()
 
     def at_start(self, model: Model) -> jax.Array:
         """[states] each type's state as its first case becomes infectious."""
@@ -263,7 +261,6 @@ def end_to_end(
         on_grid=None,
         recent=None,
         copies=None,
-        reported=None,
         depth=largest * structure.stages,
         longest=len(chain(largest, structure).shown),
         structure=structure,

@@ -1,17 +1,26 @@
 """Where an outbreak stands at the end of its last day: who is infected, seen or not."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
+from hhjax._core.compute import RowWise
 from hhjax._core.family import Evaluation, Likelihood
 from hhjax._markov.chain import Structure
-from hhjax._markov.likelihood.parts import Parts
+from hhjax._markov.likelihood import filter, latency
+from hhjax._markov.likelihood.operators import day_entries
+from hhjax._markov.likelihood.pack import Packed
+from hhjax._markov.likelihood.parts import Parts, growth_rates
 from hhjax._markov.models import Model
 from hhjax._markov.predictive import choose, first_states
+from hhjax._markov.reporting import copy_of_day
 from hhjax._markov.types import types_in
 
 _EVER, _STILL = -2, -1  # the calendar's counts of unseen households
+_MOST = 1e12  # households; a draw from a vague prior can expect any number
 
 
 class Present(NamedTuple):
@@ -19,46 +28,92 @@ class Present(NamedTuple):
 
     people: np.ndarray  # [draws, households, compartments]
     type_of: np.ndarray  # [draws, households]
+    silent: np.ndarray  # [draws, households] whether its first onset is still to come
     latent: np.ndarray  # [draws, stages] households whose first case is not yet infectious
 
 
-def _last_states(fit: Likelihood, parts: Parts) -> np.ndarray:
+def _tilted(row: tuple[Model, jax.Array], packed: Packed) -> tuple[jax.Array, ...]:
+    """`Parts.states`, with each path weighted by what the counts say of its infectious time.
+
+    The weight is e^x to second order, where x is the day's infectious time times the `_pull` of
+    the counts that it leads to.
+    """
+    model, pull = row
+    assert packed.calendar is not None
+    if packed.unseen is None:  # or else it has been carried back through their clusters
+        delay = latency.pulse(model, len(pull))[0]
+        pull = jnp.convolve(pull[::-1], delay)[: len(pull)][::-1]
+        pull *= packed.calendar.daily_alpha(model)
+    households = packed.households.as_infected(model)
+    growth = growth_rates(model, households, "corrected")
+    values = day_entries(model, households.recent or households, packed.entries, growth, 2)
+    moments = values[:, 0], values[:, 1:-1].sum(1), values[:, -1] / 2
+    states = []
+    for lanes in packed.lanes:
+        entry, x = lanes.blocks[lanes.step.ravel()], pull[lanes.day.ravel(), None, None]
+        matrices = sum(x**power * each[entry] for power, each in enumerate(moments))
+        step = jnp.arange(len(entry)).reshape(lanes.step.shape)
+        states.append(filter.forward(matrices, step).state)  # type: ignore[arg-type]
+    return tuple(states)
+
+
+def _last_states(fit: Likelihood, states: tuple) -> np.ndarray:
     """[draws, histories, states] the chances of each history's hidden state when it ends."""
     group, step, lane = fit.packing.index.last.T
-    width = max(filtered.shape[-1] for filtered in parts.states)
-    chances = np.zeros((len(parts.within), len(group), width))
-    for g, filtered in enumerate(parts.states):
+    chances = np.zeros((len(states[0]), len(group), max(each.shape[-1] for each in states)))
+    for g, filtered in enumerate(states):
         here = group == g
         chances[:, here, : filtered.shape[-1]] = filtered[:, step[here], lane[here]]
     return chances
 
 
-def _factor(parts: Parts, column: int, rng: np.random.Generator) -> np.ndarray:
-    """[draws] how far the days' counts move an expected number of unseen households."""
-    if parts.followed is None or parts.unseen is None or parts.force is None:
+def _pull(fit: Likelihood, parts: Parts) -> np.ndarray:
+    """[draws, columns] the slope of each count's log chance in its force, given those before."""
+    calendar, followed = fit.packing.arrays.calendar, parts.followed
+    assert followed is not None and parts.clusters is not None
+    sizes = np.arange(1, parts.clusters.shape[2] + 1)
+    size, square = ((parts.clusters @ sizes**k)[:, calendar.period] for k in (1, 2))
+    expected = followed.mean + (np.arange(len(calendar.count)) == 0)  # the first household
+    variance = expected * square + followed.variance * size**2
+    return calendar.scored * size * (calendar.count - size * expected) / (variance + 1e-9)
+
+
+def _factor(parts: Parts, column: int, rng: np.random.Generator, pull: Any = 0.0) -> np.ndarray:
+    """[draws] how far the days' counts move an expected number of households."""
+    if parts.followed is None or parts.force is None:
         return np.ones(len(parts.within))
     mean, variance = parts.followed.mean[:, column], parts.followed.variance[:, column]
-    scale = np.maximum(variance / np.maximum(mean, 1e-100), 1e-10)
+    mean = _bounded(mean + variance * pull)
+    scale = _bounded(variance / np.maximum(mean, 1e-100)) + 1e-10
     return rng.gamma(mean / scale, scale) / np.maximum(parts.force[:, column], 1e-100)
+
+
+def _bounded(expected: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(expected).clip(0, _MOST)
 
 
 def _unseen(fit: Likelihood, parts: Parts, column: int, rng: Any) -> tuple[np.ndarray, np.ndarray]:
     """Households in each unseen state [draws, types, states], and in each latent stage."""
     assert parts.latent is not None
-    latent, chains = parts.latent[:, fit.data.days - 1], fit.packing.arrays.unseen
+    last, chains = fit.data.days - 1, fit.packing.arrays.unseen
+    latent = parts.latent[:, last]
     if parts.unseen is None:
-        return np.zeros((len(latent), 0, 0), int), rng.poisson(latent)
+        latent = latent * _factor(parts, last, rng, _pull(fit, parts)[:, last])[:, None]
+        return np.zeros((len(latent), 0, 0), int), rng.poisson(_bounded(latent))
     latent = latent + parts.unseen.latent * _factor(parts, _STILL, rng)[:, None]
-    expected = np.maximum(parts.unseen.states, 0)
+    expected = _bounded(parts.unseen.states)
     if fit.packing.arrays.households.seen_only:
-        counts = rng.poisson(expected * _factor(parts, column, rng)[:, None, None])
+        counts = rng.poisson(_bounded(expected * _factor(parts, column, rng)[:, None, None]))
     else:
         counts = np.zeros(expected.shape, int)
         for kind, found in np.argwhere(chains.silent):
-            chances = expected[:, kind] * chains.found[kind, :, found]
-            chances /= chances.sum(1, keepdims=True)
+            chances = _normalised((expected[:, kind] + 1e-300) * chains.found[kind, :, found])
             counts[:, kind] += rng.multinomial(int(chains.silent[kind, found]), chances)
-    return counts, rng.poisson(latent)
+    return counts, rng.poisson(_bounded(latent))
+
+
+def _normalised(weights: np.ndarray) -> np.ndarray:
+    return weights / np.maximum(weights.sum(-1, keepdims=True), 1e-305)
 
 
 def _seen(fit: Likelihood) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -68,7 +123,7 @@ def _seen(fit: Likelihood) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return people, type_of, first_states(fit, np.bincount(fit.data.case_household))
 
 
-def _each_block(fit: Likelihood, models: Model, seed: int, draw: Any) -> Any:
+def _each_block(fit: Likelihood, models: Model, seed: int, draw: Callable) -> Any:
     def keep(result: Evaluation) -> Any:
         # Blocks run in any order, so each has a generator of its own.
         words = np.ascontiguousarray(result.total, np.float64).view(np.uint32)
@@ -77,44 +132,91 @@ def _each_block(fit: Likelihood, models: Model, seed: int, draw: Any) -> Any:
     return fit(models, keep)
 
 
+def _born(fit: Likelihood, parts: Parts) -> np.ndarray | None:
+    return None if parts.unseen is None else _bounded(parts.unseen.born[:, : fit.data.days])
+
+
+def _late_shares(fit: Likelihood, models: Model, born: np.ndarray) -> np.ndarray:
+    """[draws, days] of the onsets that are not in the file, the share on each day that will be.
+
+    Onsets follow the new households, `born`, by the lags that the data show.
+    """
+    data, copy = fit.data, copy_of_day(fit.shape, fit.data)
+    within = np.cumsum(models.reporting_delay, axis=1)
+    reported = (within / within[:, -1:])[:, ::-1][:, copy]
+    first, complete = data.first_day, np.count_nonzero(copy == 0)
+    lag = (data.case_day - first[data.case_household])[data.case_day <= complete]
+    watched = np.searchsorted(first, complete - np.arange(data.days), side="right")
+    lags = (np.bincount(lag, minlength=data.days) + (np.arange(data.days) == 0)) / (watched + 1)
+    onsets = np.array([np.convolve(row, lags)[: data.days] for row in born])
+    detection = 1.0 if models.detection is None else models.detection[:, None]
+    hidden = (onsets * (1 - detection * reported)).sum(1, keepdims=True)
+    return onsets * detection * (1 - reported) / (hidden * (1 + 1e-9) + 1e-300)
+
+
+def _past_onset(fit: Likelihood, people: np.ndarray, members: Any) -> np.ndarray:
+    structure = Structure.of(fit.shape)
+    return members - people[..., structure.stage < structure.ill_from].sum(-1)
+
+
 def draw_present(fit: Likelihood, models: Model, seed: int) -> Present:
-    """Unseen households that are over are left out."""
-    people, type_of, first = _seen(fit)
+    """Given all the data, under the corrected likelihood. Unseen households that are over are
+    left out."""
+    (people, type_of, first), packed = _seen(fit), fit.packing.arrays
 
     def draw(parts: Parts, rng: np.random.Generator) -> tuple:
-        states = first + choose(_last_states(fit, parts), fit.packing.index.history, rng)
-        return states, *_unseen(fit, parts, _STILL, rng)
+        pull = _pull(fit, parts)
+        if parts.unseen is not None and parts.unseen.spread is not None:
+            pull = np.einsum("dac,dc->da", parts.unseen.spread.effect, pull)
+        return pull[:, : packed.calendar.days], _born(fit, parts), *_unseen(fit, parts, _STILL, rng)
 
-    states, counts, latent = _each_block(fit, models, seed, draw)
-    seen = Present(people[states], np.broadcast_to(type_of, states.shape), latent)
+    pull, born, counts, latent = _each_block(fit, models, seed, draw)
+    rows, rng = (fit.family.for_program(models), pull), np.random.default_rng(seed)
+    chances = RowWise(_tilted, packed)(rows, lambda states: _last_states(fit, states))
+    states = first + choose(chances, fit.packing.index.history, rng)
+    seen = people[states], np.broadcast_to(type_of, states.shape), np.zeros(states.shape, bool)
     if not counts.size:
-        return seen
-    inside = fit.packing.arrays.unseen.people
+        return Present(*seen, latent)
+    inside = packed.unseen.people
     counts = (counts * inside[..., 1:].any(-1)).reshape(len(counts), -1)
     # One past the last state stands for padding.
     listed = np.full((len(counts), counts.sum(1).max()), counts.shape[1])
     for row, each in zip(listed, counts, strict=True):
         row[: each.sum()] = np.repeat(np.arange(len(each)), each)
-    flat = np.pad(inside.reshape(-1, inside.shape[-1]), ((0, 1), (0, 0)))
+    people = np.pad(inside.reshape(-1, inside.shape[-1]), ((0, 1), (0, 0)))[listed]
     kinds = np.where(listed < counts.shape[1], listed // inside.shape[1], 0)
-    return Present(np.hstack([seen.people, flat[listed]]), np.hstack([seen.type_of, kinds]), latent)
+    silent = np.ones(kinds.shape, bool)
+    if models.reporting_delay is not None:  # its first onset may be past, and on its way
+        never = 1 - _late_shares(fit, models, born).sum(1, keepdims=True)
+        hidden = _past_onset(fit, people, packed.households.size[kinds])
+        silent = rng.random(kinds.shape) < never**hidden
+    joined = (np.hstack(pair) for pair in zip(seen, (people, kinds, silent), strict=True))
+    return Present(*joined, latent)  # type: ignore[call-arg,arg-type]
 
 
-def infections(fit: Likelihood, models: Model) -> np.ndarray:
-    """[draws] all who have been infected so far, those not yet infectious included."""
-    people, _, first = _seen(fit)
-    index, chains = fit.packing.index, fit.packing.arrays.unseen
+class Hidden(NamedTuple):
+    infections: np.ndarray  # [draws] so far, seen or not, and those not yet infectious included
+    unreported: np.ndarray | None  # [draws, days] onsets that are still to be reported
+
+
+def draw_hidden(fit: Likelihood, models: Model) -> Hidden:
+    (people, _, first), data = _seen(fit), fit.data
+    index, packed = fit.packing.index, fit.packing.arrays
     example, weight = np.unique(index.history, return_index=True, return_counts=True)[1:]
-    in_unseen = fit.packing.arrays.households.size[:, None] - chains.people[..., 0]
 
-    def draw(parts: Parts, rng: np.random.Generator) -> np.ndarray:
-        chances = _last_states(fit, parts)
+    def draw(parts: Parts, rng: np.random.Generator) -> tuple:
+        chances = _normalised(_bounded(_last_states(fit, parts.states)))
         states = np.minimum(first[example, None] + np.arange(chances.shape[2]), len(people) - 1)
-        spared = (
-            rng.multinomial(weight, chances / chances.sum(2, keepdims=True)) * people[states, 0]
-        )
         counts, latent = _unseen(fit, parts, _EVER, rng)
-        unseen = (counts * in_unseen).sum((1, 2)) + latent.sum(1)
-        return fit.data.size.sum() - spared.sum((1, 2)) + unseen
+        everyone = np.tensordot(rng.multinomial(weight, chances), people[states])
+        everyone = everyone + np.tensordot(counts, packed.unseen.people)
+        members = data.size.sum() + counts.sum(2) @ packed.households.size
+        infections = members - everyone[:, 0] + latent.sum(1)
+        return infections, _past_onset(fit, everyone, members), _born(fit, parts)
 
-    return _each_block(fit, models, 0, draw)
+    infections, onsets, born = _each_block(fit, models, 0, draw)
+    if models.reporting_delay is None:
+        return Hidden(infections, None)
+    shares = np.pad(_late_shares(fit, models, born), ((0, 0), (0, 1)))
+    hidden = np.maximum(onsets - len(data.case_day), 0).astype(np.int64)
+    return Hidden(infections, np.random.default_rng(0).multinomial(hidden, shares)[:, :-1])

@@ -38,22 +38,24 @@ def cluster_pmfs(
     is then a row for each of the last days, on which the `recent` values of alpha hold.
     """
     households = replace(households.as_infected(model), recent=None)
-    if recent is not None:
-        alpha = jnp.atleast_1d(model.alpha)
-        reported = jnp.append(jnp.ones_like(alpha), completeness(model)[1:])
-
-        def on(alpha: jax.Array, reported: jax.Array) -> jax.Array:
-            today = model.replace(alpha=alpha, reporting_delay=None)
-            return cluster_pmf(today, replace(households, reported=reported), terms)
-
-        pmfs = jax.vmap(on)(jnp.append(alpha, alpha[recent]), reported)
-        return jnp.vstack([pmfs[: len(alpha)], jnp.eye(1, terms), pmfs[len(alpha) :]])
 
     def at(alpha: jax.Array) -> jax.Array:
-        return cluster_pmf(model.replace(alpha=alpha), households, terms)
+        return cluster_pmf(model.replace(alpha=alpha, reporting_delay=None), households, terms)
 
     pmfs = jax.vmap(at)(model.alpha) if jnp.ndim(model.alpha) else at(model.alpha)[None]
-    return jnp.vstack([pmfs, jnp.eye(1, terms)]) if households.structure.unseen else pmfs
+    if not households.structure.unseen:
+        return pmfs
+    late = [] if recent is None else [jax.vmap(_thinned)(pmfs[recent], completeness(model)[1:])]
+    return jnp.vstack([pmfs, jnp.eye(1, terms), *late])
+
+
+def _thinned(pmf: jax.Array, kept: jax.Array) -> jax.Array:
+    """By Horner's rule for the generating function at 1 - kept + kept z."""
+
+    def term(series: jax.Array, chance: jax.Array) -> tuple[jax.Array, None]:
+        return (1 - kept) * series + jnp.append(chance, kept * series[:-1]), None
+
+    return jax.lax.scan(term, jnp.zeros_like(pmf), pmf, reverse=True)[0]
 
 
 def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
@@ -74,11 +76,7 @@ def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
         leaving = rates.sum(1) + outside
         progress = stages * model.sigma if stages else 0.0
         mix, seen = weight[chains.type_of] * chains.at_start(model), chains.shown > 0
-        # Up to the last days, the households' earlier onsets were reported.
-        usual = replace(chains, reported=None)
-        opening = weight[chains.type_of] * usual.at_first_onset(
-            model, usual.rates(model, pair_rate)
-        )
+        opening = weight[chains.type_of] * chains.at_first_onset(model, rates)
         to = chains.to + len(seen) * (seen[chains.to] & ~seen[:, None])
 
         def slope(y: tuple) -> tuple:

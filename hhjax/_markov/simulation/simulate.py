@@ -151,13 +151,15 @@ def simulate(  # type: ignore[misc]
             )
         if co_primary and model.presymptomatic_stages:
             raise InputError("SEPIR is simulated with one primary case. Leave out co_primary.")
+        # With no `detection`, those whom a test would find have merely not fallen ill yet.
+        only_early = model.presymptomatic_stages and model.detection is None
         study = Sampled(
             model=model,
             population=populate(model, census_weights(sizes), False, covariates),
             households=households,
             follow_up_days=_follow_up(follow_up_days),
             co_primary=number("co_primary", co_primary, 0, 1),
-            tested=tested is None or bool(tested),
+            tested=(tested is None or bool(tested)) and not only_early,
         )
     else:
         raise InputError(f"design is {design!r}; give 'complete' or 'sampled'.")
