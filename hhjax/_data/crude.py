@@ -199,7 +199,7 @@ def household_groups(people: People) -> dict[str, np.ndarray]:
     found, given = {}, people.household_covariates
     for name in dict.fromkeys(label.partition("=")[0] for label in given if "=" in label):
         own = {label: x for label, x in given.items() if label.startswith(f"{name}=")}
-        found[f"{name} at its baseline"] = sum(own.values()) == 0
+        found[f"{name} at its baseline"] = np.sum(list(own.values()), axis=0) == 0
         found |= {label: x == 1 for label, x in own.items()}
     size = np.minimum(people.size, _LARGEST_SIZE)
     for n in np.unique(size) if len(set(size)) > 1 else ():

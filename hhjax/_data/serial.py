@@ -47,11 +47,11 @@ def from_json(text: str) -> LineList:
         }
         if "people" in record:
             return from_people(_unpack_people(record["people"]), **common)
+        common |= {name: np.array(record[name], np.int64) for name in _COUNTS}
         return LineList(
             household=np.array(record["household"], dtype=str),
             covariates={name: np.array(x, float) for name, x in record["covariates"].items()},
             start=_unpack_day(record["start"]),
-            **{name: np.array(record[name], np.int64) for name in _COUNTS},
             **common,
         )
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, zlib.error) as error:

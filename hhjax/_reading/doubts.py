@@ -130,12 +130,13 @@ def _heaped(data: LineList) -> Iterator[str]:
 
 def _week_numbers(data: LineList) -> Iterator[str]:
     people = data.people
-    if isinstance(people.start, date) or people.label(people.onset_latest[people.dated].max()) > 53:
+    last = people.label(people.onset_latest[people.dated].max())
+    if isinstance(last, date) or last > 53:
         return
     gaps, _ = _gaps(data)
     if (
         len(gaps) >= 15
-        and _exceeds(np.count_nonzero(gaps <= 1), len(gaps), 0.8, 2.4)
+        and _exceeds((gaps <= 1).sum(), len(gaps), 0.8, 2.4)
         and (gaps == 0).mean() > 0.45
     ):
         yield (

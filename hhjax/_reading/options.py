@@ -196,7 +196,7 @@ def _status_codes(codes: object) -> dict[str, Status]:
 
 
 def _sources(join: object) -> tuple["str | pd.DataFrame", ...]:
-    sources = () if join is None else join if isinstance(join, list | tuple) else [join]
+    sources: Any = () if join is None else join if isinstance(join, list | tuple) else [join]
     if not all(isinstance(each, str | os.PathLike) or is_frame(each) for each in sources):
         raise _refusal("join", "paths, names of sheets or DataFrames", join)
     return tuple(each if is_frame(each) else os.fsdecode(each) for each in sources)

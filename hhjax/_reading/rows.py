@@ -159,7 +159,7 @@ def _one_row_each(table: Table, options: Options, findings: Findings) -> Table:
             table = table.using("first_positive", tests)
             picks["first_positive"][negative] = np.nan
     for role in set(FLAGS) & set(table.roles):
-        picks[role] = table[role].map(lambda text: {1: 0, 0: 1}.get(usual_flag(text), 2), int)
+        picks[role] = table[role].map(lambda text: (1, 0, None).index(usual_flag(text)), int)
     return merge(table, who, picks, findings)
 
 

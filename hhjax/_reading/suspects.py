@@ -137,7 +137,7 @@ def by_week(rows: Rows, options: Options, findings: Findings) -> Rows:
     if options.weekly in ("start", "end"):
         first = onset - 6 * (options.weekly == "end")
         findings.note(f"Each onset was taken to lie in the week that its day {options.weekly}s.")
-        days = {
+        windows = {
             "onset": np.full(len(onset), np.nan),
             "onset_earliest": np.where(dated, first, rows.days["onset_earliest"]),
             "onset_latest": np.where(dated, first + 6, rows.days["onset_latest"]),
@@ -145,7 +145,7 @@ def by_week(rows: Rows, options: Options, findings: Findings) -> Rows:
         return replace(
             rows,
             status=np.where(dated, Status.UNDATED, rows.status),
-            days={**rows.days, **days},
+            days={**rows.days, **windows},
             flags={**rows.flags, "symptomatic": np.where(dated, 1, rows.flags["symptomatic"])},
         )
     days = np.unique(onset[dated])

@@ -11,6 +11,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ class Column:
     codes: np.ndarray
     texts: list[str]
 
-    def __getitem__(self, row: int) -> str:
+    def __getitem__(self, row: int | np.integer) -> str:
         return self.texts[self.codes[row]]
 
     def map(self, meaning: Callable[[str], Any], dtype: type) -> np.ndarray:
@@ -60,7 +61,11 @@ class Column:
 
     @property
     def blank(self) -> np.ndarray:
-        return self.map(lambda text: text.casefold() in NOT_AVAILABLE, bool)
+        return self._blank_texts[self.codes]
+
+    @cached_property
+    def _blank_texts(self) -> np.ndarray:
+        return np.fromiter(map(NOT_AVAILABLE.__contains__, map(str.casefold, self.texts)), bool)
 
 
 def constant(text: str, rows: int, header: str = "") -> Column:

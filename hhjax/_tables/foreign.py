@@ -89,7 +89,7 @@ def open_r(path: Path, head: bytes, request: Request, findings: Findings) -> She
         if len(content) > limits.WHOLE_BYTES:
             raise findings.error(limits.TOO_LARGE)
         workspace = content.startswith(R_WORKSPACE)
-        classes = {"Date": _r_dates, "POSIXct": _r_times, "haven_labelled": _r_labelled}
+        classes: dict = {"Date": _r_dates, "POSIXct": _r_times, "haven_labelled": _r_labelled}
         classes |= dict.fromkeys(("factor", "ordered"), _r_factor)
         found = rdata.conversion.convert(
             rdata.parser.parse_data(content, extension=".rda" if workspace else ".rds"),

@@ -3,10 +3,13 @@
 import re
 import warnings
 from array import array
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import count as counter
 from itertools import islice, takewhile
+from operator import eq, itemgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -109,7 +112,15 @@ def collect(
     top, names = header
     width, needed = len(names), max(used, default=0) + 1
     places = sorted({*used, *spare})
-    kept: list[tuple[int, dict[str, int], array]] = [(at, {}, array("i")) for at in places]
+    # Each new text takes the next code.
+    kept = [(at, defaultdict[str, int](counter().__next__), array("i")) for at in places]
+    batch: list[list[str]] = []
+
+    def encode() -> None:
+        for place, seen, codes in kept:
+            codes.extend(map(seen.__getitem__, map(itemgetter(place), batch)))
+        batch.clear()
+
     numbers, long = array("i"), array("i")
     short = skipped = 0
     for number, cells in rows:
@@ -127,8 +138,10 @@ def collect(
             short += len(cells) < needed
             cells += [""] * width
         numbers.append(number)
-        for place, seen, codes in kept:
-            codes.append(seen.setdefault(cells[place], len(seen)))
+        batch.append(cells)
+        if len(batch) == 256:
+            encode()
+    encode()
     findings.each(
         np.ones(len(long), bool),
         f"Some rows have more cells than the header's {width}. Put quotation marks around any "
@@ -144,7 +157,8 @@ def collect(
         place, seen, codes = kept.pop()
         column = Column(clean(names[place]), np.asarray(codes), list(seen))
         seen.clear()
-        columns[place] = column.rewrite(clean)
+        tidy_already = all(map(eq, map(clean, column.texts), column.texts))
+        columns[place] = column if tidy_already else column.rewrite(clean)
     return Cells(columns, np.asarray(numbers))
 
 

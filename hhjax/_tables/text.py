@@ -113,7 +113,7 @@ def _records(lines: Iterable[str], delimiter: str, strict: bool, first: int = 1)
 
 def _typed(text: str) -> str:
     """A cell of a text file, without the guards that keep a spreadsheet from changing it."""
-    if text.isascii() and text.isalnum():
+    if text.isascii() and text.isprintable() and text[:1].isalnum() and text[-1] != " ":
         return text
     text = tidy(text)
     if text.startswith('="') and text.endswith('"') and text.count('"') == 2:
