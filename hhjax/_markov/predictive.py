@@ -12,6 +12,7 @@ from hhjax._markov.chain import Structure
 from hhjax._markov.households import Households, offsets
 from hhjax._markov.likelihood.parts import Parts
 from hhjax._markov.models import Model
+from hhjax._markov.reporting import copy_of_day
 from hhjax._markov.types import attack_sizes, types_in
 
 _AT_ONCE = 100_000  # households run together; so few stay in the processor's cache
@@ -98,13 +99,24 @@ def _rates(model: Model, households: Households) -> jax.Array:
     return households.rates(model)
 
 
+def _spells(fit: Likelihood) -> list[tuple[int, np.ndarray]]:
+    """For each of the `Copies`, its first state and each household's later days in it."""
+    data, copy = fit.data, copy_of_day(fit.shape, fit.data)
+    if not copy.any():
+        return [(0, data.last_day - data.first_day)]
+    each = offsets(types_in(data, fit.shape)[0].chains(Structure.of(fit.shape)))[-1]
+    left = {c: np.append(np.cumsum(copy[::-1] == c)[::-1], 0) for c in np.unique(copy)}
+    return [(each * c, days[data.first_day]) for c, days in left.items()]
+
+
 def _secondary_cases(
     fit: Likelihood, models: Model, chances: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Run each household's chain from the end of its first day to the end of its follow-up."""
     data, households, index = fit.data, fit.packing.arrays.households, fit.packing.index
     first, opening = first_states(fit, _first_day_cases(data)), index.opening[index.history]
-    days, more = data.last_day - data.first_day, _may_show_more(households)
+    households, spells = households.recent or households, _spells(fit)
+    more = _may_show_more(households)
     step = max(_AT_ONCE // max(len(data.size), households.to.size), 1)
     program = RowWise(_rates, households, block=1 << step.bit_length() - 1)
     step, models, drawn = program.block, fit.family.for_program(models), []
@@ -112,8 +124,9 @@ def _secondary_cases(
         rows = slice(start, start + step)
         rates = program(jax.tree.map(lambda leaf, rows=rows: leaf[rows], models)) * more[:, None]
         states = first + choose(chances[rows], opening, rng)
-        after = _run(households, states, rates, days, rng)
-        drawn.append(households.shown.take(after) - households.shown[first])
+        for shift, days in spells:
+            states = _run(households, states + shift, rates, days, rng) - shift
+        drawn.append(households.shown.take(states) - households.shown[first])
     return np.concatenate(drawn)
 
 

@@ -223,7 +223,7 @@ def through_unseen(
     reported = completeness(model)[copy] if late else jnp.ones(days)
     waits = first_day * (same_day - _at_once(model, reported)) / 3 / reported
     waits = jnp.pad(waits[:-1] * reported[1:], (1, AFTER))
-    force = (emerging + first_day) @ cluster - jnp.pad(first_day * same_day, (0, AFTER))
+    force = emerging @ cluster + first_day @ jnp.triu(cluster, 1)
     force += waits + from_early
 
     born = (emerging + first_day + time_early @ infects) @ generations
