@@ -24,12 +24,12 @@ from hhjax._markov import thresholds
 from hhjax._markov.chain import Structure
 from hhjax._markov.family import FAMILY
 from hhjax._markov.households import lay_out
-from hhjax._markov.reporting import estimate_delay, slowed
+from hhjax._markov.reporting import estimate_delay
 from hhjax._markov.types import types_in, types_of
 
 RUNS, LEAST_ESS, SIZES = 300, 150, {1: 3, 2: 3, 3: 2}
 SIR, SEPIR = hhjax.SIR(1, 1, 1), hhjax.SEPIR(1, 1, 1, 1, 1)
-LATE = SIR.replace(reporting_delay=[0, 0.2, 0.2, 0.2, 0.2, 0.2])
+LATE = SIR.replace(reporting_delay=[0, 0.2, 0.2, 0.2, 0.2, 0.2], reporting_slowness=1.0)
 AT_HOME = {"beta_over_gamma": (0.5, 3), "infectious_period": (1.5, 5)}
 EARLY = AT_HOME | {
     "incubation_period": (2, 5),
@@ -112,7 +112,9 @@ def posterior(study, fit, rng):
             return models
         slowness = stats.gamma.ppf(quantile[rows], delay.error**-2, scale=delay.error**2)
         chances = np.pad(delay.chances, (0, len(LATE.reporting_delay) - len(delay.chances)))
-        return models.replace(reporting_delay=slowed(chances, slowness))
+        return models.replace(
+            reporting_delay=np.tile(chances, (len(rows), 1)), reporting_slowness=slowness
+        )
 
     chance, mixture = np.full(len(points), 1 / len(points)), 0
     chosen, values = np.zeros(0, int), np.zeros(0)

@@ -7,7 +7,14 @@ from matplotlib.axes import Axes
 from hhjax._analysis.forecast import forecast as _forecast
 from hhjax._display.axes import GREY, calendar, count_axis, day_x, draw_band, new_axes
 from hhjax._display.plots import cases_by_day, prior_posterior, timeline
-from hhjax._markov.plots import complete, contours, infectious, new_households, secondary_cases
+from hhjax._markov.plots import (
+    complete,
+    contours,
+    infectious,
+    new_households,
+    nowcast,
+    secondary_cases,
+)
 from hhjax._markov.transmission import transmission_tree
 from hhjax._results.arviz_io import Result
 
@@ -17,6 +24,7 @@ __all__ = [
     "forecast",
     "infectious",
     "new_households",
+    "nowcast",
     "prior_posterior",
     "secondary_cases",
     "timeline",

@@ -222,6 +222,10 @@ class Family(ABC):
         """Doubts about this route on these data."""
         return ()
 
+    def hangs_on(self, name: str, quantities: Mapping[str, Variable]) -> str:
+        """A sentence on how far the answers move with a parameter that the data leave open."""
+        return ""
+
     @abstractmethod
     def story(self, record: Any, table: Any) -> Any:
         """The family's part of the report, a `Story`. `table` is the summary."""

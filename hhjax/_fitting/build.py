@@ -135,7 +135,7 @@ def build_result(problem: Problem, draws: Draws, route: Route, settings: dict[st
         with np.errstate(all="ignore"):  # a vague prior reaches absurd values
             prior = _reported(problem, before, route, stored)[0]
         groups["prior"] = _dataset(prior, (1, len(problem.prior_points)))
-        findings += diagnostics.prior_findings(problem, at, before)
+        findings += diagnostics.prior_findings(problem, at, before, reported)
 
     terms, replicates, each = _replicate(problem, draws, at.model, route, settings["seed"])
     findings += map(Finding, family.findings(likelihood, route, settings))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hhjax._core.family import Check, Likelihood
+from hhjax._core.family import Check, Likelihood, Variable
 from hhjax._core.priors import bounds, row_name
 from hhjax._fitting.problem import Problem
 from hhjax._fitting.program import Point
@@ -71,7 +71,9 @@ def convergence(
     return numbers, [Finding(message, failed=True) for message in findings]
 
 
-def prior_findings(problem: Problem, after: Point, before: Point) -> Iterator[Finding]:
+def prior_findings(
+    problem: Problem, after: Point, before: Point, reported: Mapping[str, Variable]
+) -> Iterator[Finding]:
     """For sites of one number: the members of a hierarchy are meant to lean on their prior."""
     for name in (name for name, shape in problem.program.sites if not shape):
         row = problem.likelihood.family.table[row_name(name)] if problem.prior else None
@@ -81,12 +83,15 @@ def prior_findings(problem: Problem, after: Point, before: Point) -> Iterator[Fi
         # Under the prior alone these ranks would be uniform, with a standard deviation of 0.289.
         ranks = np.searchsorted(prior, values) / len(prior)
         if ranks.std() > 0.24 and abs(ranks.mean() - 0.5) < 0.12:
+            hangs = problem.likelihood.family.hangs_on(name, reported) if row else ""
             yield Finding(
                 f"The data say little about {name}: its estimate is mostly the prior's. "
-                "Check that the prior is what you believe."
+                f"Check that the prior is what you believe. {hangs}".rstrip()
             )
             continue
-        if problem.prior is None or row is None:  # only its author knows which bounds of a model are natural
+        if (
+            problem.prior is None or row is None
+        ):  # only its author knows which bounds of a model are natural
             continue
         natural = row.support.low, row.support.high
         for side, bound in zip(("lower", "upper"), bounds(problem.prior.free[name]), strict=True):

@@ -87,7 +87,7 @@ def quantities(
     }
     if own_betas:
         named["beta"] = Variable(models.beta, {"household": data.household})
-    if (delay := models.reporting_delay) is not None:
+    if (delay := models.reporting_delay) is not None and np.ptp(delay, axis=0).any():
         named["reporting_delay"] = Variable(delay, {"delay": np.arange(delay.shape[1])})
     if models.latent_stages:
         named["latent_period"] = Variable(1 / models.sigma)

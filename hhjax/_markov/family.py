@@ -15,14 +15,14 @@ from hhjax._core.route import Route, check_sampler
 from hhjax._data.gaps import check_view
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
-from hhjax._markov import derived, outcomes, predictive, present, route, specify
+from hhjax._markov import derived, outcomes, predictive, present, route, sensitivity, specify
 from hhjax._markov.chain import Structure, chain
 from hhjax._markov.likelihood import any_history
 from hhjax._markov.likelihood.pack import Packed, pack, roomier
 from hhjax._markov.likelihood.parts import Method, Parts, likelihood_parts
 from hhjax._markov.models import SEIR, SEPIR, SIR, Model, check_single, periods
 from hhjax._markov.replay import replay
-from hhjax._markov.reporting import estimate_delay, slowed
+from hhjax._markov.reporting import closing_day, estimate_delay
 from hhjax._markov.table import TABLE
 
 __all__ = ["FAMILY", "SEIR", "SEPIR", "SIR"]
@@ -119,16 +119,14 @@ class Markov(Family):
         return specify.specify(data, options)
 
     def model_at(self, shape: Model, values: Mapping[str, Any]) -> Model:
-        rates = specify.as_rates(values)
-        if (slowness := rates.pop("reporting_slowness", None)) is not None:
-            rates["reporting_delay"] = slowed(shape.reporting_delay, slowness)
-        return super().model_at(shape, rates)
+        return super().model_at(shape, specify.as_rates(values))
 
     def settings(self, model: Model, data: LineList) -> dict[str, Any]:
         return specify.structure_of(model)
 
     def fit_options(self, model: Model) -> dict[str, Any]:
         found = specify.structure_of(model)
+        found.pop("reporting_delay", None)  # simulated data have dates of report
         found["alpha_changes"] = found.pop("change_days")
         return found
 
@@ -188,7 +186,7 @@ class Markov(Family):
         # Dates of report may also show that no day is incomplete.
         if late or (fit.data.design == "complete" and estimate_delay(fit.data) is None):
             uses.append("reported")
-        return check_view(fit.data, uses)
+        return [*check_view(fit.data, uses), *specify.far_covariates(fit.data, fit.estimated)]
 
     def findings(self, fit: Likelihood, way: Route, settings: Mapping[str, Any]) -> Iterator[str]:  # type: ignore[override]
         if way.method == "bpa" and Structure.of(fit.shape).unseen:
@@ -196,8 +194,19 @@ class Markov(Family):
                 "The paper's approximation takes the number of unseen households as known, so its "
                 "intervals are too narrow. Use method='corrected' (--method corrected)."
             )
+        late = fit.shape.reporting_delay
+        if late is not None and closing_day(fit.data) < 2 * (len(late) - 1):
+            yield (
+                f"Reports take up to {len(late) - 1} days, and the file covers only "
+                f"{closing_day(fit.data)}. Slower reports, and onsets before the first, may be "
+                "still to come, so r may be too low. Fit again in a few days."
+            )
         if warning := route.depletion_warning(fit.data, way, route.known_households(settings)):
             yield warning
+
+    def hangs_on(self, name: str, quantities: Mapping[str, Variable]) -> str:
+        draws = {quantity: variable.values for quantity, variable in quantities.items()}
+        return sensitivity.in_words(draws) if name == "detection" else ""
 
     def story(self, record: Any, table: Any) -> Any:
         from hhjax._markov.report import story  # matplotlib is slow to import

@@ -30,6 +30,7 @@ class Model(BaseModel):
     detection: Rate = None
     undetected_infectivity: Rate = None
     reporting_delay: Rate = None
+    reporting_slowness: Rate = None
     infectious_stages: int = 1
     change_days: tuple[int, ...] = ()
 
@@ -53,6 +54,8 @@ class Model(BaseModel):
             raise InputError("undetected_infectivity needs detection too. Give both.")
         if isinstance(self.reporting_delay, int | float | np.number | np.ndarray):
             check_delay(self.reporting_delay)
+        if self.reporting_slowness is not None and self.reporting_delay is None:
+            raise InputError("reporting_slowness needs reporting_delay too. Give both.")
         days = self.change_days
         if any(a >= b for a, b in pairwise((1, *days))):
             raise InputError(f"change_days is {days}; give increasing days from 2 up.")
@@ -88,6 +91,8 @@ class SIR(Model):
         undetected_infectivity: factor on alpha and beta for an infection that shows none.
         reporting_delay: the chances that an onset is reported 0, 1, 2, ... days later (complete
             design).
+        reporting_slowness: a power on the chance of having been reported by each day, which lets
+            a fit doubt that delay. Above 1, reports are slower.
         infectious_stages: the Erlang shape of the infectious period; 1 is exponential.
         change_days: the first day of each period of `alpha` after the first, where day 1 is the
             day of the first onset.

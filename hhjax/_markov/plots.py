@@ -21,6 +21,7 @@ from hhjax._display.words import percent
 from hhjax._errors import InputError
 from hhjax._results.arviz_io import Result
 from hhjax._results.result import Record, record_of
+from hhjax._results.summary import levels
 
 
 def contours(result: Result, ax: Axes | None = None) -> Axes:
@@ -89,6 +90,21 @@ def infectious(result: Result, ax: Axes | None = None, *, interval: float = 0.95
     band = quantiles(record.groups["latent"]["infectious"], interval)
     draw_band(ax, day_x(data, np.arange(data.days) + 1), band, f"Inferred, {percent(interval)}")
     return calendar(count_axis(ax, "People infectious"), data, data.days)
+
+
+def nowcast(result: Result, ax: Axes | None = None, *, interval: float = 0.95) -> Axes:
+    """Onsets as reported so far, and with those that are still to be reported."""
+    record = record_of(result)
+    if "unreported" not in record.groups.get("latent", ()):
+        raise InputError("This fit has no reporting delay. Give dates of report, or the delay.")
+    data, ax = record.data, new_axes(ax)
+    seen = np.bincount(data.case_day - 1, minlength=data.days)
+    edges = day_x(data, np.arange(data.days + 1) + 0.5)
+    ax.stairs(seen, edges, fill=True, color=GREY, label="Reported")
+    band = seen + np.quantile(record.groups["latent"]["unreported"], levels(interval), axis=0)
+    last = slice(-len(record.settings["reporting_delay"]), None)
+    draw_band(ax, edges[1:][last] - 0.5, band[:, last], f"Nowcast, {percent(interval)}")
+    return calendar(count_axis(ax, "Cases, by day of onset"), data, data.days)
 
 
 def complete(result: Result, what: str) -> Record:

@@ -16,7 +16,7 @@ from hhjax._markov.likelihood.pack import Packed
 from hhjax._markov.likelihood.parts import Parts, growth_rates
 from hhjax._markov.models import Model
 from hhjax._markov.predictive import choose, first_states
-from hhjax._markov.reporting import copy_of_day
+from hhjax._markov.reporting import completeness, copy_of_day
 from hhjax._markov.types import types_in
 
 _EVER, _STILL = -2, -1  # the calendar's counts of unseen households
@@ -142,8 +142,7 @@ def _late_shares(fit: Likelihood, models: Model, born: np.ndarray) -> np.ndarray
     Onsets follow the new households, `born`, by the lags that the data show.
     """
     data, copy = fit.data, copy_of_day(fit.shape, fit.data)
-    within = np.cumsum(models.reporting_delay, axis=1)
-    reported = (within / within[:, -1:])[:, ::-1][:, copy]
+    reported = np.asarray(completeness(models))[:, copy]
     first, complete = data.first_day, np.count_nonzero(copy == 0)
     lag = (data.case_day - first[data.case_household])[data.case_day <= complete]
     watched = np.searchsorted(first, complete - np.arange(data.days), side="right")

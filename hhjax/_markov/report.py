@@ -10,7 +10,8 @@ import pandas as pd
 
 from hhjax._display.story import Card, Plot, Section, Story
 from hhjax._display.words import assumed, chance_of, number, percent, spread_of
-from hhjax._markov import plots, transmission
+from hhjax._markov import plots, transmission, unseen_report
+from hhjax._markov.reporting import estimate_delay
 from hhjax._markov.route import known_households
 from hhjax._markov.table import TABLE
 from hhjax._results.result import Record
@@ -23,6 +24,7 @@ NO_GROWTH = (
 COMPLETE_DAYS = (
     "This assumes that the last days are complete: cases not yet reported make growth look slower."
 )
+LATE_DAYS = "This allows for cases not yet reported."
 _MOST_PERIODS = 6
 _AT_HOME = "Within households (modelled)"
 
@@ -39,7 +41,14 @@ def story(record: Record, table: pd.DataFrame) -> Story:
         _assumptions(record),
         checks=checks,
         more=list(_more(record, interval)),
-        unplotted=("gamma", "sigma", "r", "generation_time", "attack_rate"),
+        unplotted=(
+            "gamma",
+            "sigma",
+            "r",
+            "generation_time",
+            "attack_rate",
+            *unseen_report.UNPLOTTED,
+        ),
         call=_call(record),
         footnote="Attack rates are by household size. A doubling or halving time of “inf” means "
         "never.",
@@ -63,7 +72,7 @@ def _pace(r: pd.Series) -> tuple[str, Card]:
     return text, Card("Doubling or halving", "Unclear", spread)
 
 
-def _growth(table: pd.DataFrame, suffix: str, draws: np.ndarray) -> Section:
+def _growth(record: Record, table: pd.DataFrame, suffix: str, draws: np.ndarray) -> Section:
     r_star, r = table.loc[f"R_star{suffix}"], table.loc[f"r{suffix}"]
     state = "growing" if r["lower"] > 0 else "shrinking" if r["upper"] < 0 else ""
     if suffix:
@@ -73,10 +82,11 @@ def _growth(table: pd.DataFrame, suffix: str, draws: np.ndarray) -> Section:
             f"The outbreak is {state}" if state else "The outbreak may be growing or shrinking"
         )
     chance, (pace, card) = chance_of(float(np.mean(draws > 1))), _pace(r)
+    days = LATE_DAYS if record.settings.get("reporting_delay") else COMPLETE_DAYS
     text = (
         f"Each infected household infects {number(r_star['median'])} other households on "
         f"average (R*; {spread_of(r_star)}). The probability that R* exceeds 1, so that the "
-        f"outbreak can keep growing, is {chance}. {pace} {COMPLETE_DAYS}"
+        f"outbreak can keep growing, is {chance}. {pace} {days}"
     )
     cards = [
         Card("R*", number(r_star["median"]), spread_of(r_star)),
@@ -103,7 +113,10 @@ def _at_home(record: Record, table: pd.DataFrame) -> Section:
     title = f"Attack rate, household of {size}{which}"
     cards = [Card(title, f"{attack['median']:.0%}", spread_of(attack, ".0%"))]
     title = "Infectious period"
-    if "latent_period" in table.index:
+    if "presymptomatic_period" in table.index:
+        title, period = "Generation time", table.loc["generation_time"]
+        text = text.replace("A case is infectious", "After its onset, a case is infectious")
+    elif "latent_period" in table.index:
         row, period = table.loc["latent_period"], table.loc["generation_time"]
         title = "Generation time"
         text += (
@@ -136,12 +149,13 @@ def _answers(record: Record, table: pd.DataFrame) -> list[Section]:
     if record.data.design == "complete":
         draws = posterior["R_star"].values
         if draws.ndim == 2:
-            found.append(_growth(table, "", draws))
+            found.append(_growth(record, table, "", draws))
         else:
             periods = list(enumerate(posterior["period"].values))
             for i, period in periods if len(periods) <= _MOST_PERIODS else periods[-1:]:
-                found.append(_growth(table, f"[{period}]", draws[..., i]))
+                found.append(_growth(record, table, f"[{period}]", draws[..., i]))
     found.append(_at_home(record, table))
+    found += unseen_report.sections(record, table)
     if record.data.covariates:
         found.append(_ratios(record, table))
     if record.data.design == "sampled":
@@ -155,7 +169,12 @@ def _assumptions(record: Record) -> list[str]:
     def period(stages: int) -> str:
         return "exponentially distributed" if stages == 1 else f"Erlang with {stages} stages"
 
-    if settings["latent_stages"]:
+    if early := settings.get("presymptomatic_stages"):
+        found = [
+            f"After a latent period ({period(settings['latent_stages'])}), a person is infectious "
+            f"for a while ({period(early)}) before falling ill."
+        ]
+    elif settings["latent_stages"]:
         found = [
             f"After a latent period ({period(settings['latent_stages'])}), a person falls ill and "
             "becomes infectious at the same moment."
@@ -173,6 +192,13 @@ def _assumptions(record: Record) -> list[str]:
         found.append("Some infections show no onset; testing found them all.")
     else:
         found.append("Some infections show no onset, and are never seen.")
+    if "detection" in record.usual and "undetected_infectivity" not in record.usual:
+        found.append("Those who show no onset are as infectious as the others.")
+    if settings.get("reporting_delay"):
+        found.append(
+            "The delay from onset to report is the same throughout, and for each case independent "
+            "of its housemates'."
+        )
     if data.design == "sampled":
         return [
             *found,
@@ -200,7 +226,7 @@ def _more(record: Record, interval: float) -> Iterator[Section]:
         joint = "The darker region holds 50% of the posterior, and with the lighter one 95%."
         picture = Plot(partial(plots.contours, record), joint)
         yield Section("R* and the growth rate together", plots=[picture])
-    if "latent" in record.groups:
+    if "infectious" in record.groups.get("latent", ()):
         latent = record.groups["latent"]
         last = latent["infectious"].values[..., -1]
         median, lower, upper = np.quantile(last, levels(interval), method="inverted_cdf")
@@ -219,7 +245,12 @@ def _more(record: Record, interval: float) -> Iterator[Section]:
 def _call(record: Record) -> dict[str, Any]:
     settings, given = record.settings, {}
     if "function" not in settings:
-        given = {n: settings[n] for n in ("latent_stages", "infectious_stages") if settings[n]}
+        stages = ("latent_stages", "presymptomatic_stages", "infectious_stages")
+        given = {name: settings[name] for name in stages if settings.get(name)}
+        if record.data.design == "complete" and settings["method"] != "exact":
+            used, own = settings.get("reporting_delay"), estimate_delay(record.data)
+            if used != (own and own.chances.tolist()):
+                given["reporting_delay"] = used or [1]
         if settings["change_days"]:
             labels = record.data.day_labels()
             given["alpha_changes"] = [str(labels[day - 1]) for day in settings["change_days"]]

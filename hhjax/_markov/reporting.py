@@ -4,7 +4,7 @@ One from so many days before the file was closed is in it with the chance that t
 longer. The likelihood takes that as a detection probability that falls over the last days.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,12 +16,16 @@ from hhjax._errors import InputError
 from hhjax._markov.models import LONGEST_DELAY, Model
 
 COMPLETE = 0.99  # a day counts as complete once so much of it is estimated to be reported
+_NONE = 1e-9  # stands for a share of 0, so that every day's chain has a first onset
 
 
 def completeness(model: Model) -> jax.Array:
-    """[copies] the share reported of the days before the last ones, and of each of those."""
-    within = jnp.cumsum(model.reporting_delay)[::-1]
-    return jnp.maximum(within / within[0], 1e-9)
+    """[..., copies] the share reported of the days before the last ones, and of each of those."""
+    within = jnp.cumsum(model.reporting_delay, axis=-1)[..., ::-1]
+    within = jnp.maximum(within / within[..., :1], _NONE)
+    if model.reporting_slowness is None:
+        return within
+    return jnp.maximum(within ** jnp.expand_dims(model.reporting_slowness, -1), _NONE)
 
 
 def closing_day(data: LineList) -> int:
@@ -94,10 +98,3 @@ def estimate_delay(data: LineList) -> Estimate | None:
     within = np.append(np.exp(-hazard[:longest]), 1)
     error = np.sqrt(weight**2 @ variances) / (weight @ steps)
     return Estimate(np.diff(within, prepend=0), float(error))
-
-
-def slowed(chances: Any, slowness: Any) -> Any:
-    """The delay whose chance of being over by each day is raised to this power."""
-    xp = jnp if isinstance(slowness, jax.Array) else np
-    within = xp.cumsum(chances) ** xp.asarray(slowness)[..., None]
-    return xp.minimum(xp.maximum(xp.diff(within, prepend=0), 0), 1)

@@ -1,6 +1,6 @@
 """A Markov model's structure and prior, from the arguments of `fit` or a result's settings."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,10 @@ from hhjax._markov.table import TABLE
 def structure_of(model: Model) -> dict[str, Any]:
     """What a result keeps of a model, beside its draws. A daily alpha changes every day."""
     days = model.change_days or range(2, np.size(model.alpha) + 1)
-    early = int(model.presymptomatic_stages)
+    early, delay = int(model.presymptomatic_stages), model.reporting_delay
     return {
         **({"presymptomatic_stages": early} if early else {}),
+        **({} if delay is None else {"reporting_delay": np.asarray(delay, float).tolist()}),
         "latent_stages": int(model.latent_stages) or None,
         "infectious_stages": int(model.infectious_stages),
         "change_days": list(days),
@@ -31,6 +32,7 @@ def stored_shape(settings: Mapping[str, Any]) -> Model:
     """A model with that structure, and rates to be replaced."""
     days, stages = settings["change_days"], settings["latent_stages"]
     shared = {"infectious_stages": settings["infectious_stages"], "change_days": days}
+    shared["reporting_delay"] = settings.get("reporting_delay")
     alpha = np.ones(len(days) + 1) if days else 1.0
     latent, early = 1 if stages is None else stages, settings.get("presymptomatic_stages")
     if settings["model"] == "sepir":
@@ -51,7 +53,10 @@ def specify(data: LineList, options: Mapping[str, Any]) -> tuple[Model, Prior]:
     days = sorted(data.day_number(when) for when in options["alpha_changes"])
     if days and (days[0] == 1 or len(set(days)) < len(days)):
         raise InputError("alpha_changes must be different days, all after the first onset.")
-    shape = stored_shape({**options, "change_days": days})
+    delay = _delay(data, options)
+    shape = stored_shape(
+        {**options, "change_days": days, "reporting_delay": delay and delay.chances}
+    )
     labels = {"rate_ratio": list(data.covariates), "reporting_delay": []}
     if days:
         labels["alpha"] = [str(period + 1) for period in range(len(days) + 1)]
@@ -66,12 +71,10 @@ def specify(data: LineList, options: Mapping[str, Any]) -> tuple[Model, Prior]:
         )
     else:
         defaults = {"latent_period": None}
-    if delay := _delay(data, options):
-        shape = shape.replace(reporting_delay=delay.chances)
-    if delay and delay.error:
-        defaults = {**defaults, "reporting_slowness": ("Gamma", *[delay.error**-2] * 2)}
-    else:
+    if not delay:
         labels["reporting_slowness"] = []
+    elif delay.error:
+        defaults = {**defaults, "reporting_slowness": ("Gamma", *[delay.error**-2] * 2)}
     undated = data.undated.any() or (data.design == "complete" and _any_undated(data))
     unknowns = Unknowns(
         TABLE,
@@ -79,7 +82,8 @@ def specify(data: LineList, options: Mapping[str, Any]) -> tuple[Model, Prior]:
         without=[name for name, row in TABLE.items() if row.attribute not in (None, *vars(shape))],
         labels=labels,
         defaults=defaults,
-        needed=["detection"] * bool(undated or "undetected_infectivity" in named),
+        needed=["detection"] * bool(undated or "undetected_infectivity" in named)
+        + ["reporting_slowness"] * bool(delay and delay.error),
     )
     prior = make_prior(options["prior"], unknowns, options["estimate"])
     if undated and prior.terms["detection"] == 1:
@@ -98,6 +102,18 @@ def _delay(data: LineList, options: Mapping[str, Any]) -> Estimate | None:
         return Estimate(chances / chances.sum(), 0) if len(chances) > 1 else None
     exact = options["method"] == "exact" or options["sampler"] in ("tree", "paper")
     return estimate_delay(data) if data.design == "complete" and not exact else None
+
+
+def far_covariates(data: LineList, estimated: Collection[str]) -> Iterator[str]:
+    """beta is the rate where every covariate is 0. Far from the data, its prior pins the ratio."""
+    for name, values in data.covariates.items():
+        mean, spread = values.mean(), values.std()
+        if f"rate_ratio[{name}]" in estimated and "=" not in name and abs(mean) > 5 * spread > 0:
+            yield (
+                f"{name!r} lies far from 0 (mean {mean:.4g}, sd {spread:.2g}). The prior is on "
+                "beta at 0, so it decides this rate ratio, whatever the data say. Subtract a usual "
+                "value from that column."
+            )
 
 
 def _any_undated(data: LineList) -> bool:

@@ -130,10 +130,12 @@ TABLE = table(
     ),
     Parameter(
         "reporting_slowness",
-        "the error of a delay that is estimated from dates of report",
+        "power on the chance of having been reported; above 1 is slower",
         POSITIVE,
+        prior=log_normal(1.0, 0.25),
+        optional=True,
         designs=_COMPLETE,
-        instead_of="reporting_delay",
+        elsewhere="It needs dates of report, or reporting_delay (--reporting-delay).",
         measured=True,
     ),
     Parameter(

@@ -51,7 +51,7 @@ def undisturbed(model: Model, types: Types | None = None) -> Model:
     if types and types.seen_only:
         return model
     detection = None if model.undetected_infectivity is None else model.detection
-    return model.replace(detection=detection, reporting_delay=None)
+    return model.replace(detection=detection, reporting_delay=None, reporting_slowness=None)
 
 
 def _discounted(

@@ -40,7 +40,8 @@ def cluster_pmfs(
     households = replace(households.as_infected(model), recent=None)
 
     def at(alpha: jax.Array) -> jax.Array:
-        return cluster_pmf(model.replace(alpha=alpha, reporting_delay=None), households, terms)
+        complete = model.replace(alpha=alpha, reporting_delay=None, reporting_slowness=None)
+        return cluster_pmf(complete, households, terms)
 
     pmfs = jax.vmap(at)(model.alpha) if jnp.ndim(model.alpha) else at(model.alpha)[None]
     if not households.structure.unseen:

@@ -90,6 +90,9 @@ class Complete:
         delay = model.reporting_delay
         if delay is not None:
             check_delay(delay := numbers("reporting_delay", delay))
+            if model.reporting_slowness is not None:
+                power = positive("reporting_slowness", model.reporting_slowness)
+                delay = np.diff(np.cumsum(delay) ** power, prepend=0)
         return World(
             **unseen,  # type: ignore[arg-type]
             presymptomatic_stages=model.presymptomatic_stages,
