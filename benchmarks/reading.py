@@ -61,7 +61,7 @@ def typed(path: Path, rows: int, form: str) -> None:
         rdata.write_rds(path, frame, compression=None)
     elif form == "R, text":
         rdata.write_rds(
-            path, frame.assign(hh=frame.hh.astype(int).astype("string")), compression=None
+            path, frame.assign(hh=frame.hh.astype(int).astype("string[python]")), compression=None
         )
     else:
         {"SPSS": pyreadstat.write_sav, "SAS": pyreadstat.write_xport}[form](frame, path)
@@ -115,19 +115,31 @@ FILES = {
     "xls, 60 MB": partial(xls, padding=6 * 10**7),
 }
 TIMED = """
-import sys, time, hhjax
+import sys, time, hhjax, pandas
 read, began = hhjax.read_linelist, time.process_time()
 cases = len(read(sys.argv[1]).case_day)
 print([time.process_time() - began, cases])
 """
 
 
+def with_unused(path: Path, rows: int) -> None:
+    """A row per case, with five columns that the first release passed over unread."""
+    dates = [str(date(2020, 1, 1) + timedelta(day)) for day in range(301)]
+    with path.open("w") as file:
+        file.write("household,household_size,onset,name,age,sex,village,pcr\n")
+        for row in range(rows):
+            home, member = divmod(row, 2)
+            rest = f"N {row},{row * 7 % 90},{'fm'[member]},v{home % 50},pos"
+            file.write(f"H{home},4,{dates[home % 300 + member]},{rest}\n")
+
+
 def against_release(path: Path) -> None:
-    text(path, 10**6)
-    for _ in range(3):
-        (now, cases), (then, before) = both(TIMED, path)
-        assert cases == before
-        print(f"{now:.2f} CPU s, and {then:.2f} at the first release: {now / then:.2f} times")
+    for write in (text, with_unused):
+        write(path, 10**6)
+        runs = np.array([both(TIMED, path) for _ in range(3)])
+        assert np.ptp(runs[..., 1]) == 0
+        now, then = runs[..., 0].min(axis=0)
+        print(f"{write.__name__}: {now:.2f} CPU s against {then:.2f}, {now / then:.2f} times")
 
 
 def peak_megabytes() -> float:

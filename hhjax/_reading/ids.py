@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import repeat
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from hhjax._tables.cells import NOT_KNOWN, Codes, Column, groups, number, withou
 
 _TOTAL = re.compile(
     r"(grand |sub-? ?)?totals?\b.*|(sum|mean|average|median|overall|all( households)?):?|summe"
-    r"|gesamt|totaal|totale|合计|\(?\d+ (rows?|records?|households|cases|people)\b.*"
+    r"|gesamt|totaal|totale|合计|\(?\d+ (rows?|records?|households|cases|people)\b.*",
+    re.IGNORECASE,
 )
 _REMARK = re.compile(r"(?i)(source|notes?|total|exported|generated|printed|data|end of|n\s*=)\b|\*")
 _PLACEHOLDERS = NOT_KNOWN | {
@@ -59,16 +61,20 @@ def check_ids(table: Table, options: Options, findings: Findings) -> np.ndarray:
         "Some rows have no household id. Give one on every row, or delete the row.",
         table.row,
     )
-    faults = re.compile("|".join(_FAULTS), re.DOTALL)
-    if any(map(faults.search, column.texts)):
+    whole = "".join(column.texts)
+    possible = "E+" in whole or not whole.isprintable()
+    possible |= max(map(len, column.texts)) > limits.ID_LENGTH
+    if possible:
         for fault, text in _FAULTS.items():
             found = np.array([bool(re.search(fault, each, re.DOTALL)) for each in column.texts])
             findings.each(found[column.codes], text, table.show())
-    total = column.map(lambda text: bool(_TOTAL.fullmatch(text.casefold())), bool)
+    total = column.map(_TOTAL.fullmatch, bool)
     trusted = "none" in options.own_codes("household", column.header)
     # Among ids such as AB and XY, NK is one more.
     letters = Counter(len(text) for text in column.texts if len(text) <= 3 and text.isalpha())
-    odd = not trusted and column.map(lambda x: not (x.isalpha() and letters[len(x)] > 5), bool)
+    odd = np.full(len(blank), not trusted)
+    if letters:
+        odd &= column.map(lambda x: not (x.isalpha() and letters[len(x)] > 5), bool)
     total &= odd
     stray = np.zeros_like(blank) if trusted else _stray(table) & ~blank & ~total
     void = _placeholders(column) & odd
@@ -116,7 +122,7 @@ def _stray(table: Table) -> np.ndarray:
 
 def _placeholders(column: Column) -> np.ndarray:
     rows = np.bincount(column.codes)
-    void = np.array([text.casefold() in _PLACEHOLDERS for text in column.texts])
+    void = np.fromiter(map(_PLACEHOLDERS.__contains__, map(str.casefold, column.texts)), bool)
     codes = {"0", *map(str, CODES)}
     for at in [at for at, text in enumerate(column.texts) if text in codes and rows[at] > 1]:
         value, others = int(column.texts[at]), np.delete(rows, at)
@@ -130,6 +136,9 @@ def _placeholders(column: Column) -> np.ndarray:
 
 
 def _doubt_alike(column: Column, findings: Findings) -> None:
+    keys = "\n".join(column.texts).casefold().replace(" ", "").split("\n")
+    if len(set(map(str.lstrip, keys, repeat("0")))) == len(keys):  # quickly, for the usual file
+        return
     seen: dict[str, str] = {}
     alike = set()
     for text in column.texts:

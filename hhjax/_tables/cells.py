@@ -100,8 +100,11 @@ def groups(*codes: np.ndarray) -> np.ndarray:
     """A number for each row, the same where all these codes are, in order of first appearance."""
     key = np.zeros(len(codes[0]), np.int64)
     for each in codes:
-        key = renumber(key * (int(each.max(initial=0)) + 1) + each)[0]
-    return key
+        base = int(each.max(initial=0)) + 1
+        if (int(key.max(initial=0)) + 1) * base >= 2**63:
+            key = renumber(key)[0]
+        key = key * base + each
+    return renumber(key)[0]
 
 
 def as_text(cell: Any) -> str:

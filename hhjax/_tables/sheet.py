@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import count as counter
 from itertools import islice, takewhile
-from operator import eq, itemgetter
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -123,20 +123,28 @@ def collect(
 
     numbers, long = array("i"), array("i")
     short = skipped = 0
-    for number, cells in rows:
+
+    def is_data(number: int, cells: list[str]) -> bool:
+        nonlocal short, skipped
         whole = "".join(cells).strip()
         if number <= top or not whole or (not whole[0].isalnum() and not tidy(whole)):
-            continue
+            return False
         comment = whole.startswith(("# ", "##", "```")) and whole == cells[0].strip()
         if comment or cells == names:
             skipped += 1
-            continue
+            return False
         if len(cells) > width and "".join(cells[width:]).strip():
             long.append(number)
-            continue
+            return False
         if len(cells) < width:
             short += len(cells) < needed
             cells += [""] * width
+        return True
+
+    for number, cells in rows:
+        usual = len(cells) == width and cells[0][:1].isalnum() and number > top and cells != names
+        if not (usual or is_data(number, cells)):
+            continue
         numbers.append(number)
         batch.append(cells)
         if len(batch) == 256:
@@ -157,9 +165,15 @@ def collect(
         place, seen, codes = kept.pop()
         column = Column(clean(names[place]), np.asarray(codes), list(seen))
         seen.clear()
-        tidy_already = all(map(eq, map(clean, column.texts), column.texts))
-        columns[place] = column if tidy_already else column.rewrite(clean)
+        columns[place] = column if _is_clean(column.texts) else column.rewrite(clean)
     return Cells(columns, np.asarray(numbers))
+
+
+def _is_clean(texts: list[str]) -> bool:
+    """Whether no cell has stray spaces, hidden marks or a guard against spreadsheets."""
+    whole = "|".join(["", *texts, ""])
+    marks = ("| ", " |", "|'", "|=")
+    return whole.isascii() and whole.isprintable() and not any(mark in whole for mark in marks)
 
 
 @contextmanager

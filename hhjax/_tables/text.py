@@ -42,7 +42,11 @@ def open_text(path: Path, request: Request, findings: Findings) -> Sheet:
 
     def body(strict: bool) -> Iterator[Row]:
         file.seek(0)
-        for row in _records(islice(file, first - 1, None), delimiter, strict, first):
+        rows = _records(islice(file, first - 1, None), delimiter, strict, first)
+        return rows if strict and delimiter != " " else checked(rows, strict)
+
+    def checked(rows: Iterator[Row], strict: bool) -> Iterator[Row]:
+        for row in rows:
             # Text after a closing quote is harmless, unless a stray quote has swallowed rows.
             if not strict and row[0] > header[0] and re.search("[\r\n]", "".join(row[1])):
                 raise findings.error(f"Row {row[0]} opens a quotation mark that it never closes.")
@@ -113,7 +117,7 @@ def _records(lines: Iterable[str], delimiter: str, strict: bool, first: int = 1)
 
 def _typed(text: str) -> str:
     """A cell of a text file, without the guards that keep a spreadsheet from changing it."""
-    if text.isascii() and text.isprintable() and text[:1].isalnum() and text[-1] != " ":
+    if text.isascii() and text.isalnum():
         return text
     text = tidy(text)
     if text.startswith('="') and text.endswith('"') and text.count('"') == 2:
