@@ -21,6 +21,8 @@ _REPLICATES = 200
 def doubts(likelihood: Likelihood) -> list[Finding]:
     """About the data: the reader's, less those whose advice this fit follows; then the model's."""
     followed = [f"--estimate {name}" for name in likelihood.estimated]
+    if getattr(likelihood.shape, "reporting_delay", None) is not None:
+        followed.append("--reporting-delay")
     open_ = [text for text in likelihood.data.doubts if not any(flag in text for flag in followed)]
     return [Finding(text) for text in (*open_, *likelihood.family.doubts(likelihood))]
 

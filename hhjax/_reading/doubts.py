@@ -181,8 +181,9 @@ def _incomplete(data: LineList) -> Iterator[str]:
         yield (
             f"The last days look incomplete: {count(seen, 'case')} in the last "
             f"{count(last, 'day')}, where the trend before gives about {expected:,.0f}. If reports "
-            "are late, r is much too low. Add a column of the days of report, or set these days "
-            f"aside with {option('until', until)}."
+            "are late, r is much too low. Add a column of the days of report, give the delay with "
+            f"reporting_delay (--reporting-delay), or set these days aside with "
+            f"{option('until', until)}."
         )
 
 

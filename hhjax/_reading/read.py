@@ -92,7 +92,7 @@ def read_linelist(
         max_gap: The longest gap between onsets, in days, that is not taken for a typing mistake.
             By default 120.
         end: The last day of observation, a date or a day number as in the file. By default the
-            last onset. A later onset is an error.
+            last onset, or the last report. A later onset is an error.
         until: Analyse only up to this day, and set later onsets aside.
         late_start: Complete design: the first days, whose new households are taken as given.
         follow_up_days: Sampled design: the days observed after each household's first onset.
@@ -106,7 +106,7 @@ def read_linelist(
             unless "uninfected" counts them as that.
         susceptibility: Person-level covariates on every hazard that a person meets:
             "vaccinated=no" (categories, and the baseline), "age:18,65" (bands), "titre:linear"
-            (per unit), "sex*vaccinated" (each combination), "arm=1@enrolled" (at the baseline
+            (per unit; "titre:linear=40" counts from 40), "sex*vaccinated" (each combination), "arm=1@enrolled" (at the baseline
             until the day in that column) or "@vaccinated_on+14" (before and after a day).
         infectivity: Likewise, on the hazard that a case puts on housemates.
         exposure: Likewise, on the hazard met at home alone.

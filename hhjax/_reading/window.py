@@ -111,6 +111,8 @@ def _outbreak_end(rows: Rows, end: float, until: float, findings: Findings) -> f
         end, reason = listed[0], "the file's end of follow-up"
     elif len(listed):
         findings.note("The file's ends of follow-up were not used: all households share one end.")
+    if np.isnan(end) and np.isnan(until) and np.fmax.reduce(rows.days["reported"]) > latest:
+        end, reason = _last_report(rows, latest, findings), "the day of the last report"
     if np.isnan(end):
         if np.isnan(until):
             findings.note(
@@ -130,6 +132,20 @@ def _outbreak_end(rows: Rows, end: float, until: float, findings: Findings) -> f
     quiet = count(int(end - latest), "day")
     findings.note(f"Observation ends on {label(end)}, {reason}, {quiet} after the last onset.")
     return end
+
+
+def _last_report(rows: Rows, last_onset: float, findings: Findings) -> float:
+    """The file was made no sooner. A mistyped day would add quiet days, and so lower r."""
+    reported = rows.days["reported"]
+    days = np.unique(np.append(reported[reported > last_onset], last_onset))
+    after = days[1:][np.diff(days) > 14]
+    findings.each(
+        reported >= after.min(initial=np.inf),
+        "The last reports come over 14 days after all other reports and onsets, and would end "
+        f"observation. Correct them, or give the last day observed with {option('end', 'DAY')}.",
+        rows.table.show(rows.table["reported"]),
+    )
+    return days[-1]
 
 
 def _follow_up(

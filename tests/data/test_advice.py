@@ -115,6 +115,7 @@ CASES = [
     (f"hh,onset {PEOPLE} c, c,", "", "--census", (3, 7, 3, 0, 0)),
     (f"hh,onset {PEOPLE} c, c,", "", "--no-census", (3, 7, 3, 0, 0)),
     # Days
+    (f"{H},reported a,3,1,2 a,3,4,95", "", "--end DAY|9", (1, 3, 2, 0, 0)),
     ("hh,onset a,2024-03-01 a, b,1900-01-01 b,2024-03-02", S, "--missing 1900-01-01", (2, 4, 2, 0, 0)),
     ("hh,size,onset(hrs) a,3,1 a,3,4", "", "--date-format day-number", (1, 3, 2, 0, 0)),
     (f"{H} a,3,01/02/2024 a,3,02/02/2024", "", "--date-format day-first", (1, 3, 2, 0, 0)),
@@ -244,6 +245,11 @@ def test_a_column_that_agrees_with_the_reading_is_only_named(extra, read):
     data = read(f"{H},{header}\n" + "a,3,1,{}\na,3,4,{}\nb,3,2,{}\n".format(*cells))
     assert (totals(data), data.doubts) == ((2, 6, 3, 0, 0), ())
     assert f"Columns not used: {header!r}." in data.notes
+
+
+def test_observation_lasts_until_the_last_report(read):
+    text = f"{H},reported\na,3,1,2\na,3,4,7\n"
+    assert [read(text, **each).days for each in ({}, {"end": 9}, {"until": 5})] == [7, 9, 5]
 
 
 def test_households_left_out_are_a_warning(read):
