@@ -3,7 +3,7 @@ TEST_VENV ?= .venv-test
 TEST_EXTRAS ?= test
 PYTEST_ARGS ?= -m "not slow"
 
-.PHONY: demo test
+.PHONY: demo site test
 
 # A stamp file for each environment, so that an install that failed is tried again.
 .venv-demo/installed: pyproject.toml
@@ -15,6 +15,10 @@ $(TEST_VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(TEST_VENV)
 	$(TEST_VENV)/bin/python -m pip install --quiet --editable ".[$(TEST_EXTRAS)]"
 	touch $@
+
+site: $(TEST_VENV)/installed
+	$(TEST_VENV)/bin/python -m pip install --quiet --editable ".[site]"
+	$(TEST_VENV)/bin/python -m mkdocs build
 
 demo: .venv-demo/installed
 	.venv-demo/bin/hhjax fit examples/outbreak.csv --out demo-output --overwrite
