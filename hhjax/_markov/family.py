@@ -85,6 +85,9 @@ class Markov(Family):
         parts = likelihood_parts(
             model, arrays, cast(Method, how.method), cast(Any, how.exponential)
         )
+        # What is handed back is copied for every draw.
+        unseen = parts.unseen and parts.unseen._replace(covariance=None, spread=None)
+        parts = parts._replace(covariance=None, unseen=unseen)
         if parts.between is None:
             return parts.within, parts
         return jnp.concatenate([parts.within, parts.between]), parts
@@ -143,9 +146,8 @@ class Markov(Family):
         return route.choose_route(data, shape, prior, method, sampler, *population)
 
     def size_class(self, fit: Likelihood) -> Hashable:
-        cells = sum(lanes.step.size for lanes in fit.packing.arrays.lanes)
         exactly = (fit.sizes.get(name) for name in ("days", "terms", "contour", "burst"))
-        return *exactly, max(cells, 512).bit_length() // 2
+        return *exactly, max(fit.sizes["edges"], 128).bit_length() // 2
 
     def sample_exact(
         self, fit: Likelihood, prior: Prior, route: Route, **arguments: Any

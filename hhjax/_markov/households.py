@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hhjax._core.padding import Padding, pad
+from hhjax._core.padding import Padding, pad, stack_by
 from hhjax._errors import InputError
 from hhjax._markov.chain import Chain, Structure, chain, transition_rates
 from hhjax._markov.models import Model
@@ -40,7 +40,8 @@ class Households:
     covariates: dict[str, Any]  # [types] each
     share: Any  # [types]
     start: Any  # [types, outcomes]
-    unseen: Any  # the states before any onset has shown
+    levels: Any  # [levels, width] the states, so that each transition goes down one level
+    unseen: Any  # likewise those before any onset has shown
     type_of: Any  # [states]
     shown: Any  # [states]
     people: Any  # [states, compartments]
@@ -54,7 +55,6 @@ class Households:
     on_grid: Any  # [types] which of those sets of nodes
     recent: "Households | None"  # with late reports, these households in `Copies`
     copies: Copies | None  # of those
-    depth: int = field(metadata={"static": True})  # no path through a chain is longer
     longest: int = field(metadata={"static": True})  # no chain has more states
     structure: Structure = field(metadata={"static": True})
     own: bool = field(metadata={"static": True})  # as in `Types`
@@ -145,22 +145,22 @@ class Households:
         rates, to = rates[self.unseen], self.to[self.unseen]
         # A recent day inherits the unseen households of the day before, by an implicit Euler step.
         later = 0 if self.copies is None else self.copies.copy[self.type_of[self.unseen]] > 0
-        leaving = rates.sum(1) + self.growth + later
-        stay = 1 / jnp.where(rates.sum(1) > 0, leaving, 1)
+        leaving = rates.sum(-1)
+        stay = 1 / jnp.where(leaving > 0, leaving + self.growth + later, 1)
+        earlier = None if self.copies is None else self.copies.earlier
 
-        def entering(present: jax.Array) -> jax.Array:
-            return start.at[to].add(present[:, None] * rates)
+        def step(carry: tuple, level: tuple) -> tuple[tuple, jax.Array]:
+            (entered, present), (states, to, rates, stay, later, earlier) = carry, level
+            here = stay * (entered[states] + (0 if earlier is None else later * present[earlier]))
+            present = None if earlier is None else present.at[states].set(here)
+            return (entered.at[to].add(here[:, None] * rates), present), here
 
-        def day_before(present: jax.Array) -> jax.Array:
-            if self.copies is None:
-                return present
-            return jnp.zeros_like(start).at[self.unseen].set(present)[self.copies.earlier]
-
-        def sweep(_: int, present: jax.Array) -> jax.Array:
-            return stay * (entering(present)[self.unseen] + later * day_before(present))
-
-        present = jax.lax.fori_loop(0, self.depth, sweep, jnp.zeros_like(stay))
-        return entering((present + day_before(present)) / 2) * (self.shown > 0)
+        levels = self.unseen, to, rates, stay, None if earlier is None else later, earlier
+        before = start, None if earlier is None else jnp.zeros_like(start)
+        (entered, present), here = jax.lax.scan(step, before, levels, reverse=True)
+        if earlier is not None:
+            entered = start.at[to].add((here + present[earlier])[..., None] / 2 * rates)
+        return entered * (self.shown > 0)
 
     def _by_type(self, mass: jax.Array) -> jax.Array:
         return jnp.where(
@@ -216,16 +216,20 @@ def by_day(
     covariates = {name: values[original] for name, values in types.covariates.items()}
     size, members, share = types.size[original], types.members[original], types.recent[copy]
     repeated = Types(size, members, covariates, share, types.own, types.growth)
-    households = end_to_end(repeated, structure, padding, chain)
+    households = end_to_end(repeated, structure, padding, chain, days)
     each = sum(len(chain(int(n), structure).shown) for n in types.members)
     unseen, spare = households.unseen, len(households.share)
     earlier = np.where((each <= unseen) & (unseen < each * days), unseen - each, unseen)
     copies = Copies(pad(copy, spare), pad(original, spare), earlier)
-    return replace(households, copies=copies, depth=households.depth + days)
+    return replace(households, copies=copies)
 
 
 def end_to_end(
-    types: Types, structure: Structure, padding: Padding, chain: Callable[..., Chain] = chain
+    types: Types,
+    structure: Structure,
+    padding: Padding,
+    chain: Callable[..., Chain] = chain,
+    copies: int = 1,
 ) -> Households:
     chains = [chain(int(members), structure) for members in types.members]
     first = offsets(chains)
@@ -241,9 +245,20 @@ def end_to_end(
         return joined
 
     start = np.array([c.start + first[t] for t, c in enumerate(chains)], np.int32)
+    depth, left = largest * structure.stages, np.concatenate([c.left for c in chains])
     unseen = np.concatenate([c.level(0) + first[t] for t, c in enumerate(chains)])
+    # With late reports a state also feeds the same one in the next copy.
+    copy = np.zeros_like(unseen) if copies == 1 else copies - 1 - unseen // (first[-1] // copies)
+
+    def by_level(name: str, states: np.ndarray, level: np.ndarray, levels: int) -> np.ndarray:
+        rank = stack_by(level, np.ones_like(level))
+        laid = np.full((levels, padding.fine(name, rank.max(initial=0) + 1)), n_states - 1, np.int32)
+        laid[level, rank] = states
+        return laid
+
     return Households(
-        unseen=pad(unseen, padding.fine("unseen", len(unseen)), value=n_states - 1),
+        levels=by_level("level", np.arange(len(left)), left.clip(0), depth),
+        unseen=by_level("unseen", unseen, left[unseen] + copy, depth + copies - 1),
         size=pad(types.size, n_types, value=1).astype(float),
         covariates={name: pad(value, n_types) for name, value in types.covariates.items()},
         share=pad(types.share, n_types),
@@ -261,7 +276,6 @@ def end_to_end(
         on_grid=None,
         recent=None,
         copies=None,
-        depth=largest * structure.stages,
         longest=len(chain(largest, structure).shown),
         structure=structure,
         own=types.own,

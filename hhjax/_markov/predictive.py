@@ -21,10 +21,8 @@ _AT_ONCE = 100_000  # households run together; so few stay in the processor's ca
 def keep(fit: Likelihood, parts: Parts) -> dict[str, Any]:
     kept = {"chances": parts.openings[:, : fit.packing.index.opening.max() + 1]}
     if parts.force is not None:
-        spread, days = parts.covariance, fit.data.days
-        variance = (
-            None if spread is None else np.diagonal(spread, axis1=1, axis2=2)[:, :days].copy()
-        )
+        days = fit.data.days
+        variance = None if parts.variance is None else parts.variance[:, :days]
         kept |= {"force": parts.force[:, :days], "variance": variance, "clusters": parts.clusters}
         # The counts before a day say much of how many unseen households there are.
         if parts.unseen is not None and parts.followed is not None:
@@ -61,7 +59,7 @@ def choose(weights: np.ndarray, group: np.ndarray, rng: np.random.Generator) -> 
 def _may_show_more(households: Households) -> np.ndarray:
     more = np.zeros(len(households.shown), bool)
     shows = households.shown[households.to] > households.shown[:, None]
-    for _ in range(households.depth):
+    for _ in range(len(households.levels)):
         more = ((households.count > 0) & (shows | more[households.to])).any(1)
     return more
 

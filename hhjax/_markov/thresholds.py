@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from hhjax._core.autodiff import take
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._markov.chain import Structure, stage_rates
@@ -54,24 +55,34 @@ def undisturbed(model: Model, types: Types | None = None) -> Model:
     return model.replace(detection=detection, reporting_delay=None, reporting_slowness=None)
 
 
-def _discounted(
-    model: Model, households: Households, rates: jax.Array, leaving: jax.Array, reward: jax.Array
-) -> jax.Array:
-    """For each type E[int reward(t) e^(-rt) dt], where `leaving` is each exit rate plus r."""
-    active = households.count[:, 0] > 0
-    stay = active / jnp.where(active, leaving, 1)
+def _discounted(model: Model, households: Households, reward: jax.Array) -> Callable:
+    """For each type E[int reward(t) e^(-rt) dt], as a function of a rate s and of r + s.
 
-    # The chain never returns to a state, so this back-substitution is exact after `depth` sweeps.
-    def sweep(_: int, value: jax.Array) -> jax.Array:
-        return stay * (reward + (rates * value[households.to]).sum(1))
+    Given so, an r close to minus the slowest rate keeps its digits.
+    """
+    levels = households.levels
+    place = jnp.zeros(len(reward), int).at[levels.ravel()].set(jnp.arange(levels.size))
+    active, reward = households.count[levels, 0] > 0, reward[levels]
+    rates = jnp.moveaxis(households.rates(model)[levels], 2, 1)
+    below = jnp.moveaxis(place[households.to[levels]] % levels.shape[1], 2, 1)
+    leaving, start = rates.sum(1), place[households.start]
+    chances = households.start_chances(model)
 
-    value = jax.lax.fori_loop(0, households.depth, sweep, jnp.zeros_like(stay))
-    return (value[households.start] * households.start_chances(model)).sum(1)
+    def up(value: jax.Array, level: tuple) -> tuple[jax.Array, jax.Array]:
+        stay, reward, rates, below = level
+        value = stay * sum((x * take(value, to) for x, to in zip(rates, below, strict=True)), reward)
+        return value, value
+
+    def at(slowest: Any, excess: Any) -> jax.Array:
+        stay = active / jnp.where(active, leaving - slowest + excess, 1)
+        values = jax.lax.scan(up, jnp.zeros_like(stay[0]), (stay, reward, rates, below))[1]
+        return (values.ravel()[start] * chances).sum(1)
+
+    return at
 
 
 def _total(model: Model, households: Households, reward: jax.Array) -> jax.Array:
-    rates = households.rates(model)
-    return _discounted(model, households, rates, rates.sum(1), reward)
+    return _discounted(model, households, reward)(0, 0)
 
 
 def reproduction_number(model: Model, households: Households) -> jax.Array:
@@ -122,14 +133,14 @@ def serial_interval(model: Model) -> jax.Array:
 
 def malthusian(model: Model, households: Households) -> jax.Array:
     """The root r of E[int alpha I(t) e^(-rt) dt] = 1, with t counted from infection."""
-    rates, infectious = households.rates(model), households.infectiousness(model)
+    infectious = households.infectiousness(model)
     share, stages = households.as_infected(model).share, model.latent_stages
     progress, sicken, recover = stage_rates(model)
     slowest = jnp.minimum(recover, progress if stages else jnp.inf)
     slowest = jnp.minimum(slowest, sicken if model.presymptomatic_stages else jnp.inf)
     # The integral diverges at r = -slowest, so solve for y = log(r + slowest), which has no edge.
     slowest = jax.lax.stop_gradient(slowest)
-    excess = rates.sum(1) - slowest
+    discounted, dtype = _discounted(model, households, infectious), infectious.dtype
 
     def solve(alpha: jax.Array) -> jax.Array:
         # At 0 the root is the pole itself, where there is no derivative.
@@ -138,7 +149,7 @@ def malthusian(model: Model, households: Households) -> jax.Array:
         )
 
         def log_ratio(y: jax.Array) -> jax.Array:
-            time = share @ _discounted(model, households, rates, excess + jnp.exp(y), infectious)
+            time = share @ discounted(slowest, jnp.exp(y))
             delay = stages * jnp.log((progress - slowest + jnp.exp(y)) / progress) if stages else 0
             return jnp.log(alpha * time) - delay
 
@@ -146,13 +157,13 @@ def malthusian(model: Model, households: Households) -> jax.Array:
         highest = jax.lax.stop_gradient(jnp.log(slowest + alpha * infectious.max()))
         y = jax.lax.custom_root(
             log_ratio,
-            jnp.log(slowest).astype(excess.dtype),
+            jnp.log(slowest).astype(dtype),
             lambda f, y: _decreasing_root(f, y, highest),
             lambda slope, value: value / slope(jnp.ones_like(value)),
         )
         return jnp.exp(y) - slowest
 
-    return jnp.vectorize(solve)(jnp.asarray(model.alpha, excess.dtype))
+    return jnp.vectorize(solve)(jnp.asarray(model.alpha, dtype))
 
 
 def _decreasing_root(f: Callable, guess: jax.Array, high: jax.Array) -> jax.Array:

@@ -16,10 +16,9 @@ from hhjax._core.padding import Padding
 from hhjax._data.linelist import LineList
 from hhjax._markov.chain import Structure
 from hhjax._markov.households import Households, lay_out
-from hhjax._markov.likelihood import filter
-from hhjax._markov.likelihood.entries import ONE, Entries, Step, level_size, plan_entries
+from hhjax._markov.likelihood.entries import COUNT, ONE, Entries, Step, level_size, plan_entries
 from hhjax._markov.likelihood.operators import day_entries
-from hhjax._markov.likelihood.pack import growth_index, stack_blocks
+from hhjax._markov.likelihood.pack import growth_index
 from hhjax._markov.likelihood.parts import Method, growth_rates
 from hhjax._markov.models import Model, periods
 from hhjax._markov.reporting import copy_of_day
@@ -65,11 +64,12 @@ def repertoire(model: Model, data: LineList, method: Method) -> Repertoire:
             rows = starts + [(before, 0) for before in range(1, after + 1)]
             steps += [Step(t, before, after, more, g) for before, g in rows]
             if counted and not more:
-                steps += [Step(t, after, after, 0, 0, n, 1) for n in range(members - after + 1)]
+                steps += [Step(t, after, after, 0, 0, n, COUNT) for n in range(members - after + 1)]
     entries, blocks = plan_entries(chains, steps, households.recent or households, Padding())
     width = max(level_size(chains[step.type], step) for step in steps)
-    stacked = stack_blocks(blocks, [s.before == 0 for s in steps], len(steps) + 2, width)
-
+    stacked = np.zeros((len(steps) + 2, width, width), np.int32)
+    for kind, block in enumerate(blocks, start=1):
+        stacked[kind, : len(block), : block.shape[1]] = block
     stacked[0] = ONE * np.eye(width)  # days outside follow-up leave the state as it is
 
     # One index past the largest household stands for every count that is too large.
@@ -100,6 +100,18 @@ def _observed(steps: Repertoire, day: jax.Array) -> jax.Array:
     return (steps.first_day <= day) & (day <= steps.last_day)
 
 
+def _chances(matrices: jax.Array, kind: jax.Array) -> jax.Array:
+    """[days, households] of each day's step, given those before."""
+
+    def advance(state: jax.Array, kind: jax.Array) -> tuple[jax.Array, jax.Array]:
+        joint = (state[:, :, None] * matrices[kind]).sum(1)
+        chance = joint.sum(1)
+        return joint / jnp.where(chance > 0, chance, 1)[:, None], chance
+
+    start = jnp.zeros((kind.shape[1], matrices.shape[1]), matrices.dtype).at[:, 0].set(1)
+    return jax.lax.scan(advance, start, kind)[1]
+
+
 def score_histories(model: Model, steps: Repertoire, value: jax.Array, method: Method) -> jax.Array:
     """[households] the log-probability of `value`, laid out as by `daily_onsets`."""
     most = steps.day_kind.shape[2] - 1
@@ -113,7 +125,7 @@ def score_histories(model: Model, steps: Repertoire, value: jax.Array, method: M
     kind = jnp.where(observed, steps.day_kind[types, steps.growth, before, after, more], 0)
     if steps.count_kind is not None:
         kind = jnp.vstack([kind, steps.count_kind[steps.type_of, after[-1], value[-1]]])
-    scores = safe_log(filter.forward(_matrices(model, steps, method), kind).chance)
+    scores = safe_log(_chances(_matrices(model, steps, method), kind))
     possible = jnp.all(observed | (onsets == 0), axis=0)
     if steps.given is not None:
         scores, possible = scores[1:], possible & (onsets[0] == steps.given)

@@ -22,6 +22,9 @@ from hhjax._markov.types import Types
 _MAX_TERMS, _MAX_TABLE = 256, 512
 _RARE = 5e-5
 AFTER = 2
+# In a long outbreak the forces' covariance is kept in windows, which begin this far apart and
+# reach so far past the last onset of any household that they hold.
+_STRIDE, _REACH = 32, 48
 
 
 @jax.tree_util.register_dataclass
@@ -42,6 +45,7 @@ class Calendar:
     contour: bool = field(metadata={"static": True})  # whether any count is larger
     burst: bool = field(metadata={"static": True})  # whether any count is above `terms`
     periods: int = field(metadata={"static": True})  # values of alpha
+    windows: tuple[int, int] = field(metadata={"static": True})  # their stride and their length
 
     @property
     def copy(self) -> jax.Array:
@@ -75,6 +79,20 @@ class Spread(NamedTuple):
     onward: jax.Array
 
 
+def _plan_days(data: LineList, unseen: bool, padding: Padding) -> tuple[int, tuple[int, int]]:
+    def strides(days: int) -> int:
+        return -(-days // _STRIDE) * _STRIDE
+
+    if data.days > 3 * _STRIDE:
+        days = padding.exactly("days", strides(data.days))
+    else:
+        days = padding.fine("days", data.days, 32 if unseen else 16)
+    longest = (data.case_day - data.first_day[data.case_household]).max()
+    window = padding.exactly("window", max(strides(_STRIDE + longest + _REACH), 128))
+    # Through unseen households the covariance never dies away.
+    return days, (days, days) if unseen or days <= window + _STRIDE else (_STRIDE, window)
+
+
 def plan_calendar(
     model: Model, data: LineList, types: Types, period: np.ndarray, padding: Padding
 ) -> Calendar:
@@ -92,7 +110,9 @@ def plan_calendar(
     infectious = np.convolve(onsets, np.exp(-0.5 * np.arange(20)))[: data.days] - onsets
     ratio = (count + 1e-9) / (count + infectious + 1)
     needed = np.minimum(count, np.log(1e-2 / (infectious + 1)) / np.log(ratio))
-    terms = padding.coarse("terms", min(needed.max(), _MAX_TERMS), 16)
+    # With a latent period the series falls far faster than that.
+    least = 16 if not model.latent_stages else 8 if count.max() > 4 else 4
+    terms = padding.coarse("terms", min(needed.max(), _MAX_TERMS), least)
     if model.presymptomatic_stages:
         terms = padding.exactly("terms", 4)  # few pass both stages before onset within a day
     silent = 0 if types.silent is None else int(types.silent.sum())
@@ -103,7 +123,7 @@ def plan_calendar(
     table = padding.fine("table", min(max(few.max(), usual), _MAX_TABLE), 64)
     contour = bool(padding.exactly("contour", largest > table))
     burst = bool(padding.exactly("burst", count.max() > terms))
-    days = padding.coarse("days", data.days, 32)
+    days, windows = _plan_days(data, types.silent is not None, padding)
     period = periods(model, days) if model.change_days else pad(period, days)
     count, scored, values = pad(count, days), pad(scored, days), np.size(model.alpha)
     recent = None
@@ -115,7 +135,7 @@ def plan_calendar(
         count, period = np.append(count, [silent, 0]), np.append(period, [values] * AFTER)
         scored = np.append(scored, [not types.seen_only, False])
     arrays = count.astype(np.int32), period.astype(np.int32), scored, np.int32(data.days - 1)
-    return Calendar(*arrays, recent, days, terms, table, contour, burst, values)
+    return Calendar(*arrays, recent, days, terms, table, contour, burst, values, windows)
 
 
 def _chances(calendar: Calendar, clusters: jax.Array) -> jax.Array:
@@ -209,7 +229,7 @@ def uncertain_force(
 
     def day(carry: tuple, today: tuple) -> tuple[tuple, Followed]:
         means, covariance = carry
-        t, count, period, scored, row, added = today
+        t, (date, count, period, scored, row, added) = today
         mean = means[t]
         if added is not None:
             excess = (mean - force[t]) / jnp.where(force[t] > tiny, force[t], 1)
@@ -219,7 +239,7 @@ def uncertain_force(
         variance = jnp.where(uncertain, covariance[t, t], 1)
         scale = jnp.where(uncertain, variance / jnp.where(uncertain, mean, 1), 1e-10)
         if draw is not None:
-            count, row = draw(t, mean, scale)
+            count, row = draw(date, mean, scale)
         if calendar.contour:
             after = jax.lax.cond(
                 count > calendar.table,
@@ -235,8 +255,27 @@ def uncertain_force(
         score = jnp.where(scored, after.log_chance, 0)
         return (means, covariance), Followed(score, count, mean, mean * scale)
 
+    def one_window(carry: tuple, given: tuple) -> tuple[tuple, Followed]:
+        days, entering, added = given
+        start = carry[0], carry[1] + added
+        (means, covariance), followed = jax.lax.scan(day, start, (jnp.arange(stride), days))
+        kept = jnp.pad(covariance[stride:, stride:], (0, stride))
+        return (jnp.append(means[stride:], entering), kept), followed
+
+    windows, length = covariance.shape[:2]
+    stride = len(force) // windows
     days = jnp.arange(len(force)), calendar.count, calendar.period, calendar.scored
-    return jax.lax.scan(day, (force, covariance), (*days, _chances(calendar, clusters), spread))[1]
+    given = (*days, _chances(calendar, clusters), spread), jnp.pad(force, (0, length))[length:]
+    given = jax.tree.map(lambda x: x.reshape(windows, stride, *x.shape[1:]), given)
+    start = force[:length], jnp.zeros_like(covariance[0])
+    return jax.tree.map(jnp.ravel, jax.lax.scan(one_window, start, (*given, covariance))[1])
+
+
+def diagonal(covariance: jax.Array, days: int) -> jax.Array:
+    """[days] the variances, from the windows of a covariance."""
+    windows, length = covariance.shape[:2]
+    day = np.arange(0, days, days // windows)[:, None] + np.arange(length)
+    return jnp.zeros(days + length).at[day].add(jnp.diagonal(covariance, 0, 1, 2))[:days]
 
 
 def score_counts(

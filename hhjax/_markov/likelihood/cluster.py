@@ -125,5 +125,5 @@ def _steps(model: Model, households: Households, terms: int) -> jax.Array:
     usual += (households.pair_rate(model) * (households.size - 1)) @ households.share
     leaving = households.rates(model).sum(1) + model.alpha * households.infectiousness(model)
     busiest = jnp.maximum(leaving.max(), progress)
-    steps = jnp.maximum(min(terms**2 / 64, terms / 2) + 4 * usual, 0.6 * busiest)
+    steps = jnp.maximum(max(min(terms**2 / 64, terms / 2), 4) + 4 * usual, 0.6 * busiest)
     return jnp.where((jnp.maximum(usual, busiest) < MAX_RATE) & (model.alpha >= 0), steps, 0)

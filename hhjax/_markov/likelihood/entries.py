@@ -17,8 +17,10 @@ from hhjax._markov.chain import Chain
 from hhjax._markov.households import Households, offsets
 
 MAX_ENTRIES = 30_000_000
+_SMALL = 512
 ZERO, ONE = 0, 1  # the first two entries are constants
 ANY = 1_000  # more than any household has members
+COUNT, IDLE = 1, 2  # after the last day: the count, of exactly `undated`, or nothing
 
 
 class Step(NamedTuple):
@@ -30,7 +32,7 @@ class Step(NamedTuple):
     more: int  # whether another onset is still to come
     period: int  # on a first day, which growth rate weights the time of the first onset
     undated: int = ANY  # the most hidden infections that the final count allows
-    final: int = 0  # whether this is no day but that count, of exactly `undated`
+    final: int = 0  # COUNT or IDLE, if this is no day
 
 
 class Entries(NamedTuple):
@@ -38,8 +40,9 @@ class Entries(NamedTuple):
 
     state: Any  # [entries] the column, as a state of `Households`
     row: Any  # [entries] the rank of the row's state; not used on first days
-    source: Any  # [entries, width]
-    edge: Any  # [entries, width] the transition from the source, in the flattened rates
+    # Entries with more sources come first, so each of these arrays is shorter than the one before.
+    sources: tuple[Any, ...]
+    edges: tuple[Any, ...]  # the transition from each source, in the flattened rates
     initial: Any  # [entries] 1 on the diagonal
     period: Any  # [entries] for first days; else -1
     jumps: Any  # the most transitions that any day needs
@@ -49,6 +52,7 @@ class _Rows(NamedTuple):
     entry: np.ndarray  # [rows, states] the entry, or -1 if out of reach
     state: np.ndarray
     rank: np.ndarray  # of the row's state
+    name: np.ndarray  # equal for entries of equal value
     initial: np.ndarray
     edges: np.ndarray  # [3, edges] target entry, source entry, slot among the source's transitions
 
@@ -77,7 +81,10 @@ def _rows(chain: Chain, before: int, highest: int, undated: int) -> _Rows:
     source, slot = allowed[state].nonzero()
     target = index[row[source], chain.to[state[source], slot]]
     initial = start.toarray()[row, state] * float(before > 0)
-    return _Rows(index, state, chain.rank[level[row]], initial, np.stack([target, source, slot]))
+    # Rates depend on who is in which compartment, and not on how many onsets have shown so far.
+    people, origin = np.unique(chain.people, axis=0, return_inverse=True)[1].ravel(), level[row]
+    name = ((chain.shown[state] - before) * len(people) + people[origin]) * len(people) + people[state]
+    return _Rows(index, state, chain.rank[origin], name, initial, np.stack([target, source, slot]))
 
 
 def _too_large(entries: int) -> InputError:
@@ -111,11 +118,14 @@ def plan_entries(
     n_states, out_width = households.to.shape
     state, initial, period = [np.full(2, n_states - 1)], [np.zeros(2)], [np.full(2, -1)]
     rank_of_row, edges, placed, total = [np.zeros(2, int)], [], {}, 2
+    names = [np.array([-2, -1])]
     for key, top in highest.items():
         rows = _rows(chains[key[0]], key[1], top, key[3])
         placed[key] = rows, total
         state.append(rows.state + first_state[key[0]])
         rank_of_row.append(rows.rank)
+        alone = -1 - total - np.arange(len(rows.state))
+        names.append(rows.name * len(chains) + key[0] if key[1] else alone)
         initial.append(rows.initial)
         period.append(np.full(len(rows.state), -1 if key[1] else key[2]))
         edges.append(rows.edges + np.array([[total], [total], [0]]))
@@ -126,32 +136,48 @@ def plan_entries(
         chain = chains[step.type]
         columns = _level(chain, step.after, step.undated)
         if step.final:
-            return np.diag(np.where(chain.found[columns] == step.undated, ONE, ZERO))
+            return np.diag(ONE * ((chain.found[columns] == step.undated) | (step.final == IDLE)))
         rows, base = placed[_rows_key(step)]
         index = rows.entry[:, columns]
         # Dropping the states that cannot give the coming onset changes no probability, but keeps
         # those that can from underflowing beside them over a long gap.
         possible = (index >= 0) & (chain.active[columns] | (not step.more))
-        return np.where(possible, index + base, ZERO)
+        return np.where(possible, place[np.maximum(index, 0) + base], ZERO)
 
-    all_states = np.concatenate(state)
-    target, source, slot = np.concatenate(edges, axis=1)
-    order = np.argsort(target, kind="stable")
-    target, source, slot = target[order], source[order], slot[order]
-    rank = np.arange(len(target)) - np.searchsorted(target, target)
-    n = padding.fine("entries", total, 64)
-    sources = np.full((n, padding.exactly("inflow", rank.max(initial=1) + 1)), ZERO, np.int32)
-    transitions = np.full_like(sources, n_states * out_width - 1)
-    sources[target, rank] = source
-    transitions[target, rank] = all_states[source] * out_width + slot
+    kept, place, (target, source, slot, rank) = _arrange(*map(np.hstack, (names, edges)))
+    n, states = padding.fine("entries", len(kept), 64), np.concatenate(state)[kept]
+    sources, transitions = [], []
+    for j in range(padding.exactly("inflow", rank.max(initial=1) + 1)):
+        here = rank == j
+        # Small programs are all alike, so that they are shared.
+        needed = target[here].max(initial=0) + 1 if n > _SMALL else n
+        length = min(padding.fine(f"inflow {j}", needed), n)
+        sources.append(np.full(length, ZERO, np.int32))
+        transitions.append(np.full(length, n_states * out_width - 1, np.int32))
+        sources[j][target[here]] = source[here]
+        transitions[j][target[here]] = states[source[here]] * out_width + slot[here]
     stages = households.structure.stages
     entries = Entries(
-        state=pad(all_states, n, value=n_states - 1).astype(np.int32),
-        row=pad(np.concatenate(rank_of_row), n).astype(np.int32),
-        source=sources,
-        edge=transitions,
-        initial=pad(np.concatenate(initial), n),
-        period=pad(np.concatenate(period), n, value=-1).astype(np.int32),
+        state=pad(states, n, value=n_states - 1).astype(np.int32),
+        row=pad(np.concatenate(rank_of_row)[kept], n).astype(np.int32),
+        sources=tuple(sources),
+        edges=tuple(transitions),
+        initial=pad(np.concatenate(initial)[kept], n),
+        period=pad(np.concatenate(period)[kept], n, value=-1).astype(np.int32),
         jumps=np.int32(stages * max(step.after - step.before for step in steps)),
     )
     return entries, [block(step) for step in steps]
+
+
+def _arrange(names: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, tuple]:
+    """One entry of each name, in order; where each entry went; and the edges into those kept,
+    with each one's rank among those that share its target."""
+    _, kept, same = np.unique(names, return_index=True, return_inverse=True)
+    inflow = np.bincount(edges[0], minlength=len(names))[kept]
+    order = np.lexsort((kept, -inflow, kept > ONE))
+    place = np.argsort(order)[same]
+    target, source, slot = edges[:, kept[same[edges[0]]] == edges[0]]
+    by_target = np.argsort(place[target], kind="stable")
+    target, source, slot = place[target][by_target], place[source][by_target], slot[by_target]
+    rank = np.arange(len(target)) - np.searchsorted(target, target)
+    return kept[order], place, (target, source, slot, rank)

@@ -1,108 +1,126 @@
-"""Forward-backward over lanes of days. It knows no model, only a matrix for each day.
-
-Histories lie end to end in lanes of equal length. A history's first matrix has all its rows equal,
-so it forgets what came before it, going forwards and backwards alike, and no step needs a reset.
-"""
+"""Backward and forward passes over the graph of histories. They know no model, only its edges."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
+from hhjax._core.autodiff import safe_log, take
+from hhjax._markov.likelihood.graph import Graph
 
-class Filtered(NamedTuple):
-    state: jax.Array  # [steps, lanes, states] P(state after the step | history so far): f_t
-    chance: jax.Array  # [steps, lanes] P(what the step shows | history before it)
-
-
-def _times(vector: jax.Array, matrix: jax.Array) -> jax.Array:
-    # Written out, XLA fuses it with the look-up; as a dot it would first copy out every matrix.
-    return (vector[..., :, None] * matrix).sum(-2)
+_ROW = 16  # XLA adds longer rows into an array by a slower route
 
 
-def _apply(matrix: jax.Array, vector: jax.Array) -> jax.Array:
-    return (matrix * vector[..., None, :]).sum(-1)
+def _collect(values: jax.Array, index: jax.Array, size: int) -> jax.Array:
+    """The sum of the values, or rows, at each index."""
+    parts = values.shape[-1] // _ROW
+    if values.ndim == 2 and parts > 1 and values.shape[1] % _ROW == 0:
+        index = (index[:, None] * parts + jnp.arange(parts, dtype=index.dtype)[None, :]).ravel()
+        return _collect(values.reshape(-1, _ROW), index, size * parts).reshape(size, -1)
+    total = jnp.zeros((size, *values.shape[1:]), values.dtype)
+    return total.at[index].add(values, mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def _first(lanes: int, like: jax.Array) -> jax.Array:
-    return jnp.zeros((lanes, like.shape[-1]), like.dtype).at[:, 0].set(1)
+class Futures(NamedTuple):
+    """The chances of all that is still to be seen. Each node has a scale of its own."""
+
+    log_chance: jax.Array  # [histories]
+    slot: jax.Array  # [days, slots]
+    edge: jax.Array  # [days, edges] from the slot that it enters, on the scale of that it leaves
 
 
-def forward(matrices: jax.Array, step: jax.Array) -> Filtered:
-    """Filter with `matrices` [kinds, states, states], chosen by `step` [steps, lanes]."""
+def backward(graph: Graph, chance: jax.Array) -> Futures:
+    """`chance` is [days, edges]."""
+    slots, nodes, beginnings = graph.node.shape[1], graph.next.shape[1], graph.weight.shape[1]
 
-    def advance(state: jax.Array, step: jax.Array) -> tuple[jax.Array, Filtered]:
-        joint = _times(state, matrices[step])
-        chance = joint.sum(-1)
-        # An impossible history scores -inf, and must not take the rest of its lane with it.
-        state = jnp.where(
-            (chance > 0)[:, None],
-            joint / jnp.where(chance > 0, chance, 1)[:, None],
-            _first(len(step), matrices),
-        )
-        return state, Filtered(state, chance)
+    def retreat(carry: tuple, today: tuple) -> tuple[tuple, tuple]:
+        chance, slot, to, node, following = today
+        edge, owed = take(carry[0], to), take(carry[1], following)
+        future = _collect(chance * edge, slot, slots)
+        scale = _collect(jax.lax.stop_gradient(future), node, nodes)
+        scale = jnp.where(scale > 0, scale, 1)
+        return (future / take(scale, node), owed + jnp.log(scale)), (future, edge, owed[:beginnings])
 
-    return jax.lax.scan(advance, _first(step.shape[1], matrices), step)[1]
-
-
-class Smoothed(NamedTuple):
-    before: jax.Array  # [steps, lanes, states] f_(t-1), over the step's chance
-    after: jax.Array  # [steps, lanes, states] b_t, scaled so that f_t . b_t = 1
-    scale: jax.Array  # [steps, lanes] one over the step's chance
+    end = graph.ending.astype(chance.dtype), jnp.zeros(nodes, chance.dtype)
+    days = chance, graph.slot, graph.to, graph.node, graph.next
+    future, edge, owed = jax.lax.scan(retreat, end, days, reverse=True)[1]
+    first, owed = (take(x.ravel(), graph.beginning) for x in (future[:, :beginnings], owed))
+    return Futures(safe_log(first) + owed, future, edge)
 
 
-def smooth(matrices: jax.Array, step: jax.Array, filtered: Filtered) -> Smoothed:
-    scale = 1 / jnp.where(filtered.chance > 0, filtered.chance, 1)
-
-    def retreat(future: jax.Array, day: tuple) -> tuple[jax.Array, jax.Array]:
-        step, scale = day
-        return _apply(matrices[step], future) * scale[:, None], future
-
-    last = jnp.ones_like(filtered.state[0])
-    after = jax.lax.scan(retreat, last, (step, scale), reverse=True)[1]
-    before = jnp.concatenate([_first(step.shape[1], matrices)[None], filtered.state[:-1]])
-    return Smoothed(before * scale[..., None], after, scale)
+def _inverse(x: jax.Array) -> jax.Array:
+    """0 where it would overflow. Rescaled first, as its derivative squares the denominator."""
+    fine = x > jnp.finfo(x.dtype).tiny ** 0.8
+    rough = jax.lax.stop_gradient(1 / jnp.where(fine, x, 1))
+    return jnp.where(fine, rough / jnp.where(fine, x * rough, 1), 0)
 
 
-def expectation(weighted: jax.Array, step: jax.Array, smoothed: Smoothed) -> jax.Array:
-    """[steps, lanes] E[X | whole history], given the matrices of E[X; end state | start state]."""
-    return (_times(smoothed.before, weighted[step]) * smoothed.after).sum(-1)
+def tilts(graph: Graph, futures: Futures) -> jax.Array:
+    """[days, edges] times an edge's chance, the chance of taking it given the whole history."""
+    days, slots = futures.slot.shape
+    flat = graph.slot + slots * jnp.arange(days, dtype=graph.slot.dtype)[:, None]
+    return futures.edge * take(_inverse(futures.slot).ravel(), flat)
 
 
-def earlier_covariance(
-    matrices: jax.Array,
-    weighted: jax.Array,
-    step: jax.Array,
-    smoothed: Smoothed,
-    label: jax.Array,
-    labels: int,
+def forward(graph: Graph, moves: jax.Array) -> jax.Array:
+    """[days, edges] the expected households in the slot that each leaves, given their `moves`."""
+    slots, beginnings = graph.node.shape[1], graph.weight.shape[1]
+
+    def advance(present: jax.Array, today: tuple) -> tuple[jax.Array, jax.Array]:
+        moves, slot, to, weight = today
+        leaving = take(present + jnp.pad(weight, (0, slots - beginnings)), slot)
+        return _collect(leaving * moves, to, slots), leaving
+
+    days = moves, graph.slot, graph.to, graph.weight.astype(moves.dtype)
+    return jax.lax.scan(advance, jnp.zeros(slots, moves.dtype), days)[1]
+
+
+def expected_at_end(graph: Graph, moves: jax.Array, values: jax.Array) -> jax.Array:
+    """[histories, k] the mean, given each, of `values` [slots, k] at the state that it ends in."""
+
+    def retreat(ahead: jax.Array, today: tuple) -> tuple[jax.Array, jax.Array]:
+        moves, slot, to = today
+        ahead = _collect(moves[:, None] * take(ahead, to), slot, len(ahead))
+        return ahead, ahead[: graph.weight.shape[1]]
+
+    days = moves, graph.slot, graph.to
+    first = jax.lax.scan(retreat, values.astype(moves.dtype), days, reverse=True)[1]
+    return take(first.reshape(-1, values.shape[1]), graph.beginning)
+
+
+def covariance(
+    graph: Graph,
+    moves: jax.Array,
+    leaving: jax.Array,
+    moments: tuple[jax.Array, jax.Array],
+    stride: int,
+    window: int,
 ) -> jax.Array:
-    """[steps, lanes, labels] Cov(X at a step, X at its history's earlier step with each label).
+    """[windows, days, days] of a daily total X over all households. Windows overlap, and add up.
 
-    A label of -1 marks a history's first step, which is left out.
+    One begins every `stride` days, and what lies beyond its end is left out. `moments` are `moves`
+    times the mean of X, and of its square, along each edge.
     """
-    plain, weighted = matrices[step], weighted[step]
-    mean = (_times(smoothed.before, weighted) * smoothed.after).sum(-1)
-    centred = weighted - mean[..., None, None] * plain
-    scale = (label >= 0) * smoothed.scale
-    opening = _times(smoothed.before, centred)
-    closing = _apply(centred, smoothed.after) * scale[..., None]
+    slots, columns = graph.node.shape[1], jnp.arange(window)
 
-    def advance(carried: jax.Array, day: tuple) -> tuple[jax.Array, jax.Array]:
-        onward, opening, closing, label = day
-        here = label[:, None, None] == jnp.arange(labels)[None, None, :]
-        after = jnp.where(here, opening[..., None], _contract(onward, carried))
-        return after, _contract(closing[..., None], carried)[:, 0]
+    def retreat(ahead: jax.Array, today: tuple) -> tuple[jax.Array, tuple]:
+        """`ahead` is [slots, window]: E[X on each later day | slot]."""
+        column, (moves, first, leaving, slot, to) = today
+        product = _collect(leaving * first, to, slots) @ ahead
+        here = (columns == column)[None, :]
+        ahead = _collect(jnp.where(here, first[:, None], moves[:, None] * take(ahead, to)), slot, slots)
+        return ahead, (product, ahead[: graph.weight.shape[1]])
 
-    carried = jnp.zeros((*opening.shape[1:], labels), opening.dtype)
-    days = plain * scale[..., None, None], opening, closing, label
-    return jax.lax.scan(advance, carried, days)[1]
+    def one_window(ahead: jax.Array, given: tuple) -> tuple[jax.Array, jax.Array]:
+        *days, weight, square = given
+        ahead, (product, mean) = jax.lax.scan(retreat, ahead, (columns[:stride], days), reverse=True)
+        mean, spare = mean.reshape(-1, window), (0, window - stride)
+        half = jnp.pad(product, (spare, (0, 0))) + jnp.diag(jnp.pad(square, spare) / 2)
+        earlier = jnp.pad(ahead[:, : window - stride], ((0, 0), (stride, 0)))
+        return earlier, half + half.T - (mean * weight.reshape(-1, 1)).T @ mean
 
-
-def _contract(a: jax.Array, b: jax.Array) -> jax.Array:
-    """[lanes, i, j] and [lanes, i, k] to [lanes, j, k]."""
-    if a.shape[1] > 8:
-        return jnp.einsum("lij,lik->ljk", a, b)
-    # For tiny matrices, adding slices is several times quicker than XLA's batched product.
-    terms = [a[:, i, :, None] * b[:, i, None, :] for i in range(a.shape[1])]
-    return sum(terms[1:], terms[0])
+    square = (leaving * moments[1]).sum(1)
+    days = moves, moments[0], leaving, graph.slot, graph.to, graph.weight.astype(moves.dtype), square
+    windows = tuple(x.reshape(-1, stride, *x.shape[1:]) for x in days)
+    end = jnp.zeros((slots, window), moves.dtype)
+    return jax.lax.scan(one_window, end, windows, reverse=True)[1]

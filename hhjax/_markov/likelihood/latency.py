@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from hhjax._markov.likelihood.cluster import toeplitz
 from hhjax._markov.models import Model
@@ -48,9 +49,12 @@ def pulse(model: Model, days: int) -> tuple[jax.Array, jax.Array]:
 
 def force_covariance(model: Model, alpha: jax.Array, covariance: jax.Array) -> jax.Array:
     """That of the households emerging on each day, from that of the days' infectious time."""
-    covariance = alpha[:, None] * covariance * alpha[None, :]
+    windows, days = covariance.shape[:2]
+    starts = np.arange(0, len(alpha), len(alpha) // windows)
+    alpha = jnp.pad(alpha, (0, days))[starts[:, None] + np.arange(days)]
+    covariance = alpha[:, :, None] * covariance * alpha[:, None, :]
     if not model.latent_stages:
         return covariance
     # For the spread alone, infectious time is taken as even within a day; the mean is exact.
-    delay = toeplitz(pulse(model, len(alpha))[0], len(alpha))
+    delay = toeplitz(pulse(model, days)[0], days)
     return delay.T @ covariance @ delay

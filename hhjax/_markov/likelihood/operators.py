@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax.custom_batching import sequential_vmap
 
-from hhjax._core.autodiff import by_rows
+from hhjax._core.autodiff import by_rows, take
 from hhjax._errors import InputError
 from hhjax._markov.households import Households
 from hhjax._markov.likelihood.entries import ONE, Entries
@@ -100,34 +100,31 @@ def _by_uniformisation(
     day: _Day, entries: Entries, clock: jax.Array, terms: jax.Array
 ) -> jax.Array:
     leaving = day.rates.sum(1)[entries.state]
-    inflows = [
-        (day.rates.ravel()[edge] / clock, source)
-        for edge, source in zip(entries.edge.T, entries.source.T, strict=True)
-    ]
+    inflows = [take(day.rates.ravel(), edge) / clock for edge in entries.edges]
     infectious, staying = day.infectious[entries.state], 1 - leaving / clock
     period = jnp.maximum(entries.period, 0)
-    rising = 1 + day.growth[period] / clock
+    entering = day.opening[entries.state] * (entries.period >= 0) * day.density[period] / clock
 
-    # Channels and inflows are kept apart, since XLA is slow over a short last axis.
-    def term(n: jax.Array, carry: tuple) -> tuple:
-        x, entering, log_weight, result = carry
-        change = day.integrate(x, infectious)
-        change[0] = entering
+    def onward(y: jax.Array) -> jax.Array:
+        flows = (rate * take(y, source) for rate, source in zip(inflows, entries.sources, strict=True))
+        return sum((jnp.pad(flow, (0, len(y) - len(flow))) for flow in flows), y * staying)
+
+    # Horner's rule, from the last term. Channels are kept apart: XLA is slow over a short axis.
+    def term(done: jax.Array, carry: tuple) -> tuple:
+        x, first, log_weight = carry
         after = [
-            y * staying + more / clock + sum(rate * _take(y, source) for rate, source in inflows)
-            for y, more in zip(x, change, strict=True)
+            onward(y) + more / clock for y, more in zip(x, day.integrate(x, infectious), strict=True)
         ]
-        result = [total + jnp.exp(log_weight) * y for total, y in zip(result, x, strict=True)]
-        return after, entering * rising, log_weight + jnp.log(clock / (n + 1)), result
+        weight = jnp.exp(log_weight)
+        own = take(first, period) if len(first) > 2 else jnp.where(period > 0, first[-1], first[0])
+        after[0] += weight * entries.initial.astype(weight.dtype) + entering * own
+        first = first * (1 + day.growth / clock) + weight
+        return after, first, log_weight + jnp.log(jnp.maximum(last - done, 1) / clock)
 
-    zeros = [jnp.zeros_like(leaving)] * day.channels
-    entering = day.opening[entries.state] * (entries.period >= 0) * day.density[period]
-    start = [entries.initial.astype(leaving.dtype), *zeros[1:]], entering, -clock, zeros
-    return jnp.stack(jax.lax.fori_loop(0, terms, term, start)[-1], axis=1)
-
-
-def _take(values: jax.Array, index: jax.Array) -> jax.Array:
-    return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    last = jnp.maximum(terms - 1, 0).astype(clock.dtype)
+    log_weight = last * jnp.log(clock) - clock - jax.lax.lgamma(last + 1)
+    start = [jnp.zeros_like(leaving)] * day.channels, jnp.zeros_like(day.growth), log_weight
+    return jnp.stack(jax.lax.fori_loop(0, terms, term, start)[0], axis=1)
 
 
 def _by_expm(day: _Day, households: Households, entries: Entries) -> jax.Array:

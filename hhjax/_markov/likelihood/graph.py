@@ -1,0 +1,121 @@
+"""All the households' histories as one graph, a layer for each day. Made once, on the host.
+
+A node holds the households of one type that have shown as many onsets and have the same ones to
+come. From there on nothing tells them apart, so the long quiet ends of an outbreak's histories
+cost one node a day between them. A slot is one hidden state of a node, at the start of its day.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hhjax._core.padding import Padding, pad, stack_by
+from hhjax._markov.likelihood.entries import ZERO
+
+
+class Graph(NamedTuple):
+    """A day's first slots and nodes are the histories that begin on it. Its last are padding."""
+
+    slot: Any  # [days, edges] that each leaves
+    to: Any  # [days, edges] the next day's slot
+    entry: Any  # [days, edges] its chance
+    node: Any  # [days, slots]
+    next: Any  # [days, nodes] the next day's node
+    weight: Any  # [days, beginnings] households
+    ending: Any  # [slots] whether the data allow each state after the last day
+    beginning: Any  # [histories] its place in the flattened `weight`
+
+
+class Nodes(NamedTuple):
+    """The nodes of all days, with the histories' first days in front. The last day is the end."""
+
+    history: np.ndarray  # one that passes through it
+    day: np.ndarray  # from 0
+    before: np.ndarray  # onsets shown by the start of the day
+    after: np.ndarray
+    next: np.ndarray
+
+
+def find_nodes(kind: np.ndarray, onsets: np.ndarray, days: int) -> Nodes:
+    """`onsets` is [histories, cases]: their days from 0, in order, and then `days` as padding."""
+    count = len(onsets)
+    onsets = np.pad(onsets, ((0, 0), (0, 1)), constant_values=days)
+    quiet_from = np.column_stack([onsets[:, 0], onsets[:, :-1] + 1])
+    # A stretch of a history runs to its next onset, or to the end.
+    history, shown = np.nonzero(quiet_from <= onsets)
+    to_come = np.where(np.arange(onsets.shape[1]) >= shown[:, None], onsets[history], 0)
+    key = np.column_stack([shown, np.where(shown, kind[history], history), to_come])
+    _, one, stretch = np.unique(key, axis=0, return_index=True, return_inverse=True)
+    stretch = stretch.ravel()
+    first, last = np.full(len(one), days), onsets[history, shown][one]
+    np.minimum.at(first, stretch, quiet_from[history, shown])
+
+    length = last - first + 1
+    day_0 = np.cumsum(length) - length - first  # where its node of day 0 would be
+    of = np.repeat(np.arange(len(one)), length)
+    day = np.arange(len(of)) - day_0[of]
+    onward = one[of] + ((day == last[of]) & (day < days))
+    after = day_0[stretch[onward]] + np.minimum(day + 1, days)
+    assert (history[one[:count]] == np.arange(count)).all()
+    return Nodes(history[one[of]], day, shown[one[of]], shown[onward], after)
+
+
+def _runs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For runs of these lengths end to end, each place's run and its rank within it."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
+
+def connect(
+    nodes: Nodes, step: np.ndarray, blocks: list[np.ndarray], weight: np.ndarray, padding: Padding
+) -> tuple[Graph, Callable[[Callable[[int], np.ndarray]], np.ndarray]]:
+    """The graph, given each node's `step` among the `blocks` of entries.
+
+    Also a function that lays out values for each slot of the end, given [rows, values] for a step.
+    """
+    day, days, begins = nodes.day, nodes.day.max(), nodes.before == 0
+    width = np.array([len(block) for block in blocks])[step]
+    own = stack_by(day, begins * 1)
+    beginnings = padding.fine("beginnings", own[begins].max() + 1, 8)
+    node = np.where(begins, own, beginnings + stack_by(day, ~begins * 1))
+    slot = np.where(begins, own, beginnings + stack_by(day, ~begins * width))
+    n_nodes = padding.coarse("nodes", node.max() + 2, 32)
+    n_slots = padding.fine("slots", (slot + width).max() + 1, 64)
+
+    def laid(where: tuple, values: np.ndarray, size: int, filler: int) -> np.ndarray:
+        array = np.full((days + 1, size), filler, np.int32)
+        array[where] = values
+        return array[:days]
+
+    of, rank = _runs(width)
+    node_of = laid((day[of], slot[of] + rank), node[of], n_slots, n_nodes - 1)
+    following = laid((day, node), node[nodes.next], n_nodes, n_nodes - 1)
+
+    cells = [(*block.nonzero(), block[block != ZERO]) for block in blocks]
+    row, column, entry = map(np.concatenate, zip(*cells, strict=True))
+    filled = np.array([len(cell[0]) for cell in cells])
+    edges = filled[step] * (day < days)
+    of, rank = _runs(edges)
+    cell = (np.cumsum(filled) - filled)[step[of]] + rank
+    where = day[of], stack_by(day, edges)[of] + rank
+    n_edges = padding.fine("edges", where[1].max(initial=0) + 1, 64)
+    leaves = laid(where, slot[of] + row[cell], n_edges, n_slots - 1)
+    enters = laid(where, slot[nodes.next[of]] + column[cell], n_edges, n_slots - 1)
+
+    def at_end(by_row: Callable[[int], np.ndarray]) -> np.ndarray:
+        ends = np.concatenate([by_row(s) for s in step[day == days]])
+        return pad(np.pad(ends, ((beginnings, 0), (0, 0))), n_slots)
+
+    beginning = (day * beginnings + own)[begins]
+    graph = Graph(
+        leaves,
+        enters,
+        laid(where, entry[cell], n_edges, ZERO),
+        node_of,
+        following,
+        np.bincount(beginning, weight, days * beginnings).reshape(days, -1),
+        at_end(lambda s: blocks[s].any(1)[:, None])[:, 0],
+        pad(beginning, padding.coarse("histories", len(weight), 512)).astype(np.int32),
+    )
+    return graph, at_end
