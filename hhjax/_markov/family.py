@@ -86,7 +86,7 @@ class Markov(Family):
             model, arrays, cast(Method, how.method), cast(Any, how.exponential)
         )
         # What is handed back is copied for every draw.
-        unseen = parts.unseen and parts.unseen._replace(covariance=None, spread=None)
+        unseen = parts.unseen and parts.unseen._replace(covariance=None)
         parts = parts._replace(covariance=None, unseen=unseen)
         if parts.between is None:
             return parts.within, parts

@@ -1,6 +1,7 @@
 """Where an outbreak stands at the end of its last day: who is infected, seen or not."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -32,10 +33,10 @@ class Present(NamedTuple):
     latent: np.ndarray  # [draws, stages] households whose first case is not yet infectious
 
 
-def _tilted(row: tuple[Model, jax.Array], packed: Packed) -> tuple[jax.Array, ...]:
-    """`Parts.states`, with each path weighted by what the counts say of its infectious time.
+def _tilted(row: tuple[Model, jax.Array], packed: Packed) -> jax.Array:
+    """[histories, states] the chances of each one's last state, given what the counts say too.
 
-    The weight is e^x to second order, where x is the day's infectious time times the `_pull` of
+    A path's weight is e^x to second order, where x is the day's infectious time times the `_pull` of
     the counts that it leads to.
     """
     model, pull = row
@@ -48,23 +49,10 @@ def _tilted(row: tuple[Model, jax.Array], packed: Packed) -> tuple[jax.Array, ..
     growth = growth_rates(model, households, "corrected")
     values = day_entries(model, households.recent or households, packed.entries, growth, 2)
     moments = values[:, 0], values[:, 1:-1].sum(1), values[:, -1] / 2
-    states = []
-    for lanes in packed.lanes:
-        entry, x = lanes.blocks[lanes.step.ravel()], pull[lanes.day.ravel(), None, None]
-        matrices = sum(x**power * each[entry] for power, each in enumerate(moments))
-        step = jnp.arange(len(entry)).reshape(lanes.step.shape)
-        states.append(filter.forward(matrices, step).state)  # type: ignore[arg-type]
-    return tuple(states)
-
-
-def _last_states(fit: Likelihood, states: tuple) -> np.ndarray:
-    """[draws, histories, states] the chances of each history's hidden state when it ends."""
-    group, step, lane = fit.packing.index.last.T
-    chances = np.zeros((len(states[0]), len(group), max(each.shape[-1] for each in states)))
-    for g, filtered in enumerate(states):
-        here = group == g
-        chances[:, here, : filtered.shape[-1]] = filtered[:, step[here], lane[here]]
-    return chances
+    graph = packed.graph
+    chance = sum(pull[:, None] ** power * each[graph.entry] for power, each in enumerate(moments))
+    moves = chance * filter.tilts(graph, filter.backward(graph, chance))
+    return filter.expected_at_end(graph, moves, packed.ranks)
 
 
 def _pull(fit: Likelihood, parts: Parts) -> np.ndarray:
@@ -171,7 +159,8 @@ def draw_present(fit: Likelihood, models: Model, seed: int) -> Present:
 
     pull, born, counts, latent = _each_block(fit, models, seed, draw)
     rows, rng = (fit.family.for_program(models), pull), np.random.default_rng(seed)
-    chances = RowWise(_tilted, packed)(rows, lambda states: _last_states(fit, states))
+    ranked, histories = replace(fit, floors={"present": 1}), len(fit.packing.index.opening)
+    chances = RowWise(_tilted, ranked.packing.arrays)(rows, lambda x: x[:, :histories].copy())
     states = first + choose(chances, fit.packing.index.history, rng)
     seen = people[states], np.broadcast_to(type_of, states.shape), np.zeros(states.shape, bool)
     if not counts.size:
@@ -199,23 +188,22 @@ class Hidden(NamedTuple):
 
 
 def draw_hidden(fit: Likelihood, models: Model) -> Hidden:
-    (people, _, first), data = _seen(fit), fit.data
-    index, packed = fit.packing.index, fit.packing.arrays
-    example, weight = np.unique(index.history, return_index=True, return_counts=True)[1:]
+    data, packed = fit.data, fit.packing.arrays
 
     def draw(parts: Parts, rng: np.random.Generator) -> tuple:
-        chances = _normalised(_bounded(_last_states(fit, parts.states)))
-        states = np.minimum(first[example, None] + np.arange(chances.shape[2]), len(people) - 1)
+        # In the households seen, whole numbers with the right mean and variance.
+        mean, variance = _bounded(np.asarray(parts.hidden)).transpose(1, 2, 0)
+        scale = _bounded(variance / np.maximum(mean, 1e-100)) + 1e-10
+        infected, ill = np.floor(rng.gamma(mean / scale, scale) + rng.random(mean.shape))
         counts, latent = _unseen(fit, parts, _EVER, rng)
-        everyone = np.tensordot(rng.multinomial(weight, chances), people[states])
-        everyone = everyone + np.tensordot(counts, packed.unseen.people)
-        members = data.size.sum() + counts.sum(2) @ packed.households.size
-        infections = members - everyone[:, 0] + latent.sum(1)
-        return infections, _past_onset(fit, everyone, members), _born(fit, parts)
+        unseen = np.tensordot(counts, packed.unseen.people)
+        members = counts.sum(2) @ packed.households.size
+        infected += len(data.case_day) + members - unseen[:, 0] + latent.sum(1)
+        return infected, ill + _past_onset(fit, unseen, members), _born(fit, parts)
 
-    infections, onsets, born = _each_block(fit, models, 0, draw)
+    infections, hidden, born = _each_block(fit, models, 0, draw)
     if models.reporting_delay is None:
         return Hidden(infections, None)
     shares = np.pad(_late_shares(fit, models, born), ((0, 0), (0, 1)))
-    hidden = np.maximum(onsets - len(data.case_day), 0).astype(np.int64)
+    hidden = hidden.astype(np.int64)
     return Hidden(infections, np.random.default_rng(0).multinomial(hidden, shares)[:, :-1])

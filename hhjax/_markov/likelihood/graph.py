@@ -15,7 +15,7 @@ from hhjax._markov.likelihood.entries import ZERO
 
 
 class Graph(NamedTuple):
-    """A day's first slots and nodes are the histories that begin on it. Its last are padding."""
+    """A day's first slots and nodes are the histories that begin on it."""
 
     slot: Any  # [days, edges] that each leaves
     to: Any  # [days, edges] the next day's slot
@@ -80,28 +80,31 @@ def connect(
     beginnings = padding.fine("beginnings", own[begins].max() + 1, 8)
     node = np.where(begins, own, beginnings + stack_by(day, ~begins * 1))
     slot = np.where(begins, own, beginnings + stack_by(day, ~begins * width))
-    n_nodes = padding.coarse("nodes", node.max() + 2, 32)
-    n_slots = padding.fine("slots", (slot + width).max() + 1, 64)
+    n_nodes = padding.coarse("nodes", node.max() + 1, 32)
+    n_slots = padding.fine("slots", (slot + width).max(), 64)
 
-    def laid(where: tuple, values: np.ndarray, size: int, filler: int) -> np.ndarray:
-        array = np.full((days + 1, size), filler, np.int32)
+    # Padding adds nothing. It is spread out, as adding to one place time after time is slow.
+    def laid(where: tuple, values: np.ndarray, size: int, places: int) -> np.ndarray:
+        array = np.tile(np.arange(size, dtype=np.int32) % places, (days + 1, 1))
         array[where] = values
         return array[:days]
 
     of, rank = _runs(width)
-    node_of = laid((day[of], slot[of] + rank), node[of], n_slots, n_nodes - 1)
-    following = laid((day, node), node[nodes.next], n_nodes, n_nodes - 1)
+    node_of = laid((day[of], slot[of] + rank), node[of], n_slots, n_nodes)
+    following = laid((day, node), node[nodes.next], n_nodes, 1)
 
     cells = [(*block.nonzero(), block[block != ZERO]) for block in blocks]
     row, column, entry = map(np.concatenate, zip(*cells, strict=True))
     filled = np.array([len(cell[0]) for cell in cells])
     edges = filled[step] * (day < days)
     of, rank = _runs(edges)
+    mixed = np.argsort(rank, kind="stable")  # likewise, so that neighbours are of different nodes
+    of, rank = of[mixed], rank[mixed]
     cell = (np.cumsum(filled) - filled)[step[of]] + rank
-    where = day[of], stack_by(day, edges)[of] + rank
+    where = day[of], stack_by(day[of], np.ones_like(of))
     n_edges = padding.fine("edges", where[1].max(initial=0) + 1, 64)
-    leaves = laid(where, slot[of] + row[cell], n_edges, n_slots - 1)
-    enters = laid(where, slot[nodes.next[of]] + column[cell], n_edges, n_slots - 1)
+    leaves = laid(where, slot[of] + row[cell], n_edges, n_slots)
+    enters = laid(where, slot[nodes.next[of]] + column[cell], n_edges, n_slots)
 
     def at_end(by_row: Callable[[int], np.ndarray]) -> np.ndarray:
         ends = np.concatenate([by_row(s) for s in step[day == days]])
@@ -111,7 +114,7 @@ def connect(
     graph = Graph(
         leaves,
         enters,
-        laid(where, entry[cell], n_edges, ZERO),
+        laid(where, entry[cell], n_edges, ZERO + 1),
         node_of,
         following,
         np.bincount(beginning, weight, days * beginnings).reshape(days, -1),

@@ -30,7 +30,7 @@ class Packed(NamedTuple):
     calendar: Calendar | None
     unseen: UnseenChains | None
     # For the graph's last slots, and None unless wanted:
-    spared: Any  # [slots, 2] the members never infected, and their square
+    hidden: Any  # [slots, 2] infections that have shown no onset, and those of them past it
     ranks: Any  # [slots, states] which of its level's states each is
 
 
@@ -160,19 +160,23 @@ def pack(
     histories = len(graph.beginning)
     # A recruited household's first day is given: those who fall ill together often share a source.
     given = pad(opening, histories).astype(np.int32) if data.design == "sampled" else None
-    unseen = spared = ranks = None
+    unseen = hidden = ranks = None
     if between and structure.unseen:
         unseen = plan_unseen(types, structure, len(households.share), padding.part("unseen"))
 
-        def susceptible(s: int) -> np.ndarray:
+        def unshown(s: int) -> np.ndarray:
             chain = chains[steps[s].type]
-            return chain.people[chain.level(steps[s].after, steps[s].undated), :1] ** [1, 2]
+            level = chain.level(steps[s].after, steps[s].undated)
+            people = chain.people[level, 1:]
+            infected = chain.undated[level] + people[:, : structure.ill_from - 1].sum(1)
+            early = people @ (structure.stage[1:] < structure.ill_from)
+            return np.column_stack([infected, infected - early])
 
-        spared = at_end(susceptible).astype(float)
+        hidden = at_end(unshown).astype(float)
     if padding.floors.get("present"):
         widest = max(map(len, blocks))
         ranks = at_end(lambda s: np.eye(len(blocks[s]), widest))
-    arrays = graph, pad(weight, histories), openings, given, calendar, unseen, spared, ranks
+    arrays = graph, pad(weight, histories), openings, given, calendar, unseen, hidden, ranks
     return Packed(households, entries, *arrays), Index(history_of, opening, padding.chosen)
 
 

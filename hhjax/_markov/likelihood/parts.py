@@ -34,9 +34,8 @@ class Parts(NamedTuple):
     clusters: jax.Array | None = None  # [periods, terms] P(G = k)
     followed: Followed | None = None  # when corrected
     unseen: Unseen | None = None
-    # If packed for them, after the last day and given the households' own data:
-    spared: jax.Array | None = None  # [2] the mean and variance of their members never infected
-    last: jax.Array | None = None  # [histories, states] the chance of each hidden state
+    # With unseen households, the mean and the variance of the totals of `Packed.hidden`.
+    hidden: jax.Array | None = None  # [2, 2]
 
     def total(self, packed: Packed) -> jax.Array:
         within = packed.weight @ self.within
@@ -59,14 +58,12 @@ def _infectious_time(
     return jnp.stack(means, axis=1), first_day, varies
 
 
-def _at_end(packed: Packed, moves: jax.Array) -> dict[str, jax.Array]:
-    found = {}
-    if packed.spared is not None:
-        mean, square = filter.expected_at_end(packed.graph, moves, packed.spared).T
-        found["spared"] = jnp.stack([mean, square - mean**2]) @ packed.weight
-    if packed.ranks is not None:
-        found["last"] = filter.expected_at_end(packed.graph, moves, packed.ranks)
-    return found
+def _hidden(packed: Packed, moves: jax.Array) -> jax.Array | None:
+    if packed.hidden is None:
+        return None
+    powers = jnp.hstack([packed.hidden, packed.hidden**2])
+    mean, square = jnp.split(filter.expected_at_end(packed.graph, moves, powers), 2, axis=1)
+    return packed.weight @ jnp.stack([mean, square - mean**2])
 
 
 def growth_rates(model: Model, households: Households, method: Method) -> jax.Array:
@@ -129,4 +126,4 @@ def likelihood_parts(
         terms = terms.at[calendar.days].set(0).at[calendar.last].add(tested)
     variance = None if covariance is None else between.diagonal(covariance, len(force))
     found = terms, force, covariance, variance, latent, clusters, followed, unseen
-    return Parts(within, openings, *found, **_at_end(packed, edges[0]))
+    return Parts(within, openings, *found, _hidden(packed, edges[0]))

@@ -7,7 +7,6 @@ process of such clusters, and the filter needs only their mean and second factor
 A column of the results is a day's first onsets, or one of the calendar's counts after the days.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -46,7 +45,6 @@ def plan_unseen(types: Types, structure: Structure, count: int, padding: Padding
     assert types.silent is not None
     chains = [unseen_chain(int(members), structure) for members in types.members]
     households, copies = by_day(types, structure, padding, unseen_chain), len(types.recent)
-    households = replace(households, depth=0)
     ways = ((1, 1), (1, 2), (0, 1), (0, 2))
     steps = [Step(t, *way, 0, 0) for t in range(len(chains) * copies) for way in ways]
     entries, pieces = plan_entries(chains * copies, steps, households, padding)
