@@ -252,7 +252,9 @@ def end_to_end(
 
     def by_level(name: str, states: np.ndarray, level: np.ndarray, levels: int) -> np.ndarray:
         rank = stack_by(level, np.ones_like(level))
-        laid = np.full((levels, padding.fine(name, rank.max(initial=0) + 1)), n_states - 1, np.int32)
+        laid = np.full(
+            (levels, padding.fine(name, rank.max(initial=0) + 1)), n_states - 1, np.int32
+        )
         laid[level, rank] = states
         return laid
 

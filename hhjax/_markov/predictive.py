@@ -1,8 +1,10 @@
 """Data drawn again from the fitted model, to set beside the real data."""
 
+from itertools import accumulate
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from hhjax._core.compute import RowWise
@@ -19,7 +21,7 @@ _AT_ONCE = 100_000  # households run together; so few stay in the processor's ca
 
 
 def keep(fit: Likelihood, parts: Parts) -> dict[str, Any]:
-    kept = {"chances": parts.openings[:, : fit.packing.index.opening.max() + 1]}
+    kept = {"chances": parts.openings[:, : fit.packing.index.openings[-1]]}
     if parts.force is not None:
         days = fit.data.days
         variance = None if parts.variance is None else parts.variance[:, :days]
@@ -44,16 +46,19 @@ def first_states(fit: Likelihood, shown: np.ndarray) -> np.ndarray:
     return offsets(chains)[type_of] + np.array(levels)[type_of, shown]
 
 
-def choose(weights: np.ndarray, group: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """[draws, households] indices, from `weights` [draws, groups, choices] and each one's group."""
-    cumulative = np.cumsum(weights, axis=2)
-    cumulative /= np.maximum(cumulative[..., -1:], 1e-300)
-    uniform = 1 - rng.random((len(weights), len(group)))
-    chosen = np.zeros(uniform.shape, np.int32)
-    for bound in np.moveaxis(cumulative, 2, 0)[:-1]:
-        if bound.min() < 1:
-            chosen += bound.take(group, axis=1) < uniform
-    return np.where(cumulative[..., -1].take(group, axis=1) > 0, chosen, 0)
+def choose(
+    weights: np.ndarray, starts: np.ndarray, group: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """[draws, households] a choice from each one's group, whose `weights` [draws, choices] run
+    from its place in `starts` to the next group's."""
+    lengths, weights = np.diff(starts, append=weights.shape[1]), np.nan_to_num(weights) + 1e-300
+    # Each group's add up to 1, so those of group g in all lie between g and g + 1.
+    bounds = np.cumsum(weights / np.repeat(np.add.reduceat(weights, starts, 1), lengths, 1))
+    draw = np.arange(len(weights))[:, None]
+    found = np.searchsorted(
+        bounds, draw * len(starts) + group + rng.random((len(draw), len(group)))
+    )
+    return (found - draw * weights.shape[1] - starts[group]).clip(0, lengths[group] - 1)
 
 
 def _may_show_more(households: Households) -> np.ndarray:
@@ -64,21 +69,22 @@ def _may_show_more(households: Households) -> np.ndarray:
     return more
 
 
+def _tables(model: Model, given: tuple[Households, jax.Array]) -> tuple[jax.Array, jax.Array]:
+    """[states] the mean wait, and [transitions - 1, states] the cumulative chances of the next."""
+    households, more = given
+    *bounds, leaving = accumulate(households.rates(model).T)
+    wait = jnp.where(more, 1 / leaving, jnp.inf)
+    return wait.astype(np.float32), jnp.stack([*bounds, leaving])[:-1] / leaving
+
+
 def _run(
-    households: Households,
-    states: np.ndarray,
-    rates: np.ndarray,
-    days: np.ndarray,
-    rng: np.random.Generator,
+    to: np.ndarray, tables: tuple, states: np.ndarray, days: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """[draws, households] the states after `days`, by Gillespie's method on flat tables."""
-    count, (width, slots) = len(states), rates.shape[1:]
-    leaving = rates.sum(2).ravel()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        wait = (1 / leaving).astype(np.float32)
-        bounds = (np.cumsum(rates, 2).reshape(-1, slots).T[:-1] / leaving).astype(np.float32)
+    (count, width), wait = tables[0].shape, tables[0].ravel()
+    bounds = tables[1].swapaxes(0, 1).astype(np.float32, order="C").reshape(-1, len(wait))
+    jump = (to - np.arange(width)[:, None]).astype(np.int32)
     base = np.arange(count, dtype=np.int32)[:, None] * width
-    to = (base[..., None] + households.to).ravel()
     final = (states + base).astype(np.int32).ravel()
     running, place, left = np.arange(len(final)), final, np.tile(days.astype(np.float32), count)
     while len(running):
@@ -86,15 +92,11 @@ def _run(
             left = left - rng.standard_exponential(len(place), np.float32) * wait.take(place)
         going = np.flatnonzero(left > 0)
         running, place, left = running.take(going), place.take(going), left.take(going)
-        uniform, edge = rng.random(len(place), np.float32), place * slots
+        uniform, edge = rng.random(len(place), np.float32), place % width * to.shape[1]
         for bound in bounds:
             edge += bound.take(place) <= uniform
-        final[running] = place = to.take(edge)
+        final[running] = place = place + jump.take(edge)
     return final.reshape(states.shape) - base
-
-
-def _rates(model: Model, households: Households) -> jax.Array:
-    return households.rates(model)
 
 
 def _spells(fit: Likelihood) -> list[tuple[int, np.ndarray]]:
@@ -114,16 +116,16 @@ def _secondary_cases(
     data, households, index = fit.data, fit.packing.arrays.households, fit.packing.index
     first, opening = first_states(fit, _first_day_cases(data)), index.opening[index.history]
     households, spells = households.recent or households, _spells(fit)
-    more = _may_show_more(households)
-    step = max(_AT_ONCE // max(len(data.size), households.to.size), 1)
-    program = RowWise(_rates, households, block=1 << step.bit_length() - 1)
+    given = households, _may_show_more(households)
+    step = max(_AT_ONCE // max(len(data.size), len(households.to) // 4), 1)
+    program = RowWise(_tables, given, block=1 << step.bit_length() - 1)
     step, models, drawn = program.block, fit.family.for_program(models), []
     for start in range(0, len(chances), step):
         rows = slice(start, start + step)
-        rates = program(jax.tree.map(lambda leaf, rows=rows: leaf[rows], models)) * more[:, None]
-        states = first + choose(chances[rows], opening, rng)
+        tables = program(jax.tree.map(lambda leaf, rows=rows: leaf[rows], models))
+        states = first + choose(chances[rows], index.openings[:-1], opening, rng)
         for shift, days in spells:
-            states = _run(households, states + shift, rates, days, rng) - shift
+            states = _run(households.to, tables, states + shift, days, rng) - shift
         drawn.append(households.shown.take(states) - households.shown[first])
     return np.concatenate(drawn)
 

@@ -161,7 +161,10 @@ def draw_present(fit: Likelihood, models: Model, seed: int) -> Present:
     rows, rng = (fit.family.for_program(models), pull), np.random.default_rng(seed)
     ranked, histories = replace(fit, floors={"present": 1}), len(fit.packing.index.opening)
     chances = RowWise(_tilted, ranked.packing.arrays)(rows, lambda x: x[:, :histories].copy())
-    states = first + choose(chances, fit.packing.index.history, rng)
+    starts = np.arange(histories) * chances.shape[2]
+    states = first + choose(
+        chances.reshape(len(chances), -1), starts, fit.packing.index.history, rng
+    )
     seen = people[states], np.broadcast_to(type_of, states.shape), np.zeros(states.shape, bool)
     if not counts.size:
         return Present(*seen, latent)

@@ -70,7 +70,9 @@ def _discounted(model: Model, households: Households, reward: jax.Array) -> Call
 
     def up(value: jax.Array, level: tuple) -> tuple[jax.Array, jax.Array]:
         stay, reward, rates, below = level
-        value = stay * sum((x * take(value, to) for x, to in zip(rates, below, strict=True)), reward)
+        value = stay * sum(
+            (x * take(value, to) for x, to in zip(rates, below, strict=True)), reward
+        )
         return value, value
 
     def at(slowest: Any, excess: Any) -> jax.Array:

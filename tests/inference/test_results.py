@@ -1,13 +1,16 @@
 import copy
 
 import arviz
+import jax
 import numpy as np
 import pytest
 
 import hhjax
 from hhjax._markov.family import FAMILY
 from hhjax._markov.forecast import forecast_paths
-from hhjax._markov.likelihood.api import compiled_parts, packed_for
+from hhjax._markov.likelihood import filter
+from hhjax._markov.likelihood.operators import day_entries
+from hhjax._markov.likelihood.pack import pack
 from hhjax._results.arviz_io import from_groups, to_groups
 from hhjax._results.result import record_of
 
@@ -57,9 +60,11 @@ def test_a_forecast_continues_from_the_households_states(fitted, outbreak):
     fixed = with_posterior(fitted, alpha=0.3, beta=0.4, gamma=0.35)
     paths = forecast_paths(FAMILY, record_of(fixed), 1, 0.0, 1.0, seed=0)
     model = hhjax.SIR(0.3, 0.4, 0.35)
-    packed, index = packed_for(model, outbreak, "bpa")
-    states = np.asarray(compiled_parts(model, packed, "bpa").states[0])
-    infectious = (states[index.last[:, 1], index.last[:, 2]] @ np.arange(4))[index.history].sum()
+    packed, index = jax.device_put(pack(model, outbreak, between=True, floors={"present": 1}))
+    edges = packed.graph, day_entries(model, *packed[:2], np.zeros(2), 0)[packed.graph.entry, 0]
+    moves = edges[1] * filter.tilts(packed.graph, filter.backward(*edges))
+    states = np.asarray(filter.expected_at_end(packed.graph, moves, packed.ranks))
+    infectious = (states @ np.arange(4))[index.history].sum()
     expected = 0.3 * infectious * np.expm1(0.3 - 0.35) / (0.3 - 0.35)
     assert paths.households.mean() == pytest.approx(
         expected, abs=4 * paths.households.std() / 1000**0.5

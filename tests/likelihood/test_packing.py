@@ -36,12 +36,11 @@ def test_common_floors_make_unlike_outbreaks_stack():
     assert len({signature(packed) for packed in alike(model, datasets)}) == 1
 
 
-def test_a_stack_with_empty_groups_of_lanes_scores_as_its_members_do():
+def test_a_stack_of_unlike_studies_scores_as_its_members_do():
     model = hhjax.SEIR(None, 0.8, 0.3, 0.5)
     options = {"seed": 1, "design": "sampled", "households": 150, "follow_up_days": 20}
     datasets = [hhjax.simulate(model, sizes, **options) for sizes in (2, {2: 9, 12: 1})]
     packs = alike(model, datasets, between=False)
-    assert len(packs[0].lanes) > 1
     total = jax.jit(jax.vmap(lambda p: likelihood_parts(model, p, "within").total(p)))
     found = total(jax.tree.map(lambda *leaves: np.stack(leaves), *packs))
     assert found[0] == pytest.approx(hhjax.within_log_likelihood(model, datasets[0]).sum())

@@ -60,7 +60,7 @@ def test_mean_and_covariance_of_the_force_are_derivatives_of_the_dense_likelihoo
     ]
     np.testing.assert_allclose(parts.within[index.history], each(np.zeros(5)), atol=1e-9)
     np.testing.assert_allclose(parts.force[:5], mean, atol=1e-6)
-    np.testing.assert_allclose(parts.covariance[:5, :5], covariance, atol=1e-5)
+    np.testing.assert_allclose(parts.covariance[0, :5, :5], covariance, atol=1e-5)
 
 
 def test_a_long_gap_does_not_underflow():

@@ -24,7 +24,7 @@ _RARE = 5e-5
 AFTER = 2
 # In a long outbreak the forces' covariance is kept in windows, which begin this far apart and
 # reach so far past the last onset of any household that they hold.
-_STRIDE, _REACH = 32, 48
+_STRIDE, _REACH = 16, 48
 
 
 @jax.tree_util.register_dataclass
@@ -80,17 +80,17 @@ class Spread(NamedTuple):
 
 
 def _plan_days(data: LineList, unseen: bool, padding: Padding) -> tuple[int, tuple[int, int]]:
-    def strides(days: int) -> int:
-        return -(-days // _STRIDE) * _STRIDE
+    def rounded(days: int) -> int:
+        return -(-days // 32) * 32
 
-    if data.days > 3 * _STRIDE:
-        days = padding.exactly("days", strides(data.days))
+    if data.days > 96:
+        days = padding.exactly("days", rounded(data.days))
     else:
         days = padding.fine("days", data.days, 32 if unseen else 16)
     longest = (data.case_day - data.first_day[data.case_household]).max()
-    window = padding.exactly("window", max(strides(_STRIDE + longest + _REACH), 128))
+    window = padding.exactly("window", max(rounded(_STRIDE + longest + _REACH), 96))
     # Through unseen households the covariance never dies away.
-    return days, (days, days) if unseen or days <= window + _STRIDE else (_STRIDE, window)
+    return days, (days, days) if unseen or days <= window + 32 else (_STRIDE, window)
 
 
 def plan_calendar(

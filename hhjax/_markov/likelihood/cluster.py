@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hhjax._core.autodiff import with_loop
+from hhjax._core.autodiff import take, with_loop
 from hhjax._markov.chain import stage_rates
 from hhjax._markov.households import Households
 from hhjax._markov.likelihood.operators import MAX_RATE
@@ -23,6 +23,14 @@ def toeplitz(series: jax.Array, size: int) -> jax.Array:
     shift = np.arange(size)[None, :] - np.arange(size)[:, None]
     inside = (shift >= 0) & (shift < len(series))
     return jnp.where(inside, series[np.where(inside, shift, 0)], 0)
+
+
+def _product(rows: jax.Array, series: jax.Array) -> jax.Array:
+    matrix = toeplitz(series, len(series))
+    if len(series) > 16:
+        return rows @ matrix
+    # XLA would hand so small a product to another thread.
+    return sum((rows[:, k, None] * matrix[k][None, :] for k in range(len(series))), 0 * rows)
 
 
 def _moved(y: tuple, h: jax.Array, slope: tuple) -> tuple:
@@ -94,9 +102,9 @@ def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
                 first, onward = mix @ g, g
                 fresh = jnp.pad(first[:-1], (1, 0))
             passing = jnp.concatenate([latent, fresh[None]])
-            change = outside[:, None] * (g @ toeplitz(passing[0], terms)) - leaving[:, None] * g
+            change = outside[:, None] * _product(g, passing[0]) - leaving[:, None] * g
             for slot in range(rates.shape[1]):
-                change += rates[:, slot, None] * onward[to[:, slot]]
+                change += rates[:, slot, None] * take(onward, to[:, slot])
             return change, progress * (passing[1:] - latent), first
 
         def advance(n: jax.Array, y: tuple) -> tuple:

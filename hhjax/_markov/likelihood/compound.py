@@ -27,17 +27,18 @@ class Scored(NamedTuple):
 def _convolution_powers(cluster: jax.Array, limit: int) -> jax.Array:
     """[n, m] the chance that n clusters hold n + m households: the paper's matrix M, sheared."""
     terms = len(cluster)
+    if terms > 16:
+        matrix, none = toeplitz(cluster, limit), jnp.eye(1, limit, dtype=cluster.dtype)[0]
+        return jax.lax.scan(lambda row, _: (row @ matrix, row), none, length=limit + 1)[1]
 
-    def one_more(row: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
-        if terms > 16:
-            return row @ matrix, row
-        band = sum(cluster[k] * row[terms - k : terms - k + limit] for k in range(terms))
-        return jnp.pad(band, (terms, 0)), row[terms:]
+    def one_more(n: jax.Array, rows: jax.Array) -> jax.Array:
+        last = jax.lax.dynamic_index_in_dim(rows, n, keepdims=False, allow_negative_indices=False)
+        row = sum(cluster[k] * last[terms - k : terms - k + limit] for k in range(terms))
+        place = n + 1, jnp.full_like(n, terms)
+        return jax.lax.dynamic_update_slice(rows, row[None], place, allow_negative_indices=False)
 
-    matrix = toeplitz(cluster, limit)
-    lead = 0 if terms > 16 else terms
-    none = jnp.zeros(lead + limit, cluster.dtype).at[lead].set(1)
-    return jax.lax.scan(one_more, none, length=limit + 1)[1]
+    rows = jnp.zeros((limit + 1, terms + limit), cluster.dtype).at[0, terms].set(1)
+    return jax.lax.fori_loop(0, limit, one_more, rows)[:, terms:]
 
 
 def _look_up(powers: jax.Array, period: jax.Array, n: jax.Array, extra: jax.Array) -> jax.Array:
@@ -50,7 +51,7 @@ def cluster_chances(
     limit: int, clusters: jax.Array, period: jax.Array, count: jax.Array
 ) -> jax.Array:
     """[days, n] P(n clusters hold the day's count), for counts up to `limit`."""
-    powers = jax.vmap(lambda pmf: _convolution_powers(pmf, limit))(clusters)
+    powers = jax.lax.map(lambda pmf: _convolution_powers(pmf, limit), clusters)
     n = jnp.arange(limit + 1)[None, :]
     return _look_up(powers, period[:, None], n, count[:, None] - n)
 
@@ -59,7 +60,7 @@ def cluster_chances(
 def _(limit: int, primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
     # d(f^n) = n f^(n-1) df, which spares running the long loop backwards.
     clusters, period, count = primals
-    powers = jax.vmap(lambda pmf: _convolution_powers(pmf, limit))(clusters)
+    powers = jax.lax.map(lambda pmf: _convolution_powers(pmf, limit), clusters)
     n, k = jnp.arange(limit + 1)[None, :], jnp.arange(clusters.shape[1])[None, None, :]
     extra = count[:, None] - n
     fewer = _look_up(powers, period[:, None, None], (n - 1)[..., None], extra[..., None] - k)

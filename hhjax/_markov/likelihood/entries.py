@@ -83,7 +83,9 @@ def _rows(chain: Chain, before: int, highest: int, undated: int) -> _Rows:
     initial = start.toarray()[row, state] * float(before > 0)
     # Rates depend on who is in which compartment, and not on how many onsets have shown so far.
     people, origin = np.unique(chain.people, axis=0, return_inverse=True)[1].ravel(), level[row]
-    name = ((chain.shown[state] - before) * len(people) + people[origin]) * len(people) + people[state]
+    name = ((chain.shown[state] - before) * len(people) + people[origin]) * len(people) + people[
+        state
+    ]
     return _Rows(index, state, chain.rank[origin], name, initial, np.stack([target, source, slot]))
 
 

@@ -39,7 +39,11 @@ def backward(graph: Graph, chance: jax.Array) -> Futures:
         future = _collect(chance * edge, slot, slots)
         scale = _collect(jax.lax.stop_gradient(future), node, nodes)
         scale = jnp.where(scale > 0, scale, 1)
-        return (future / take(scale, node), owed + jnp.log(scale)), (future, edge, owed[:beginnings])
+        return (future / take(scale, node), owed + jnp.log(scale)), (
+            future,
+            edge,
+            owed[:beginnings],
+        )
 
     end = graph.ending.astype(chance.dtype), jnp.zeros(nodes, chance.dtype)
     days = chance, graph.slot, graph.to, graph.node, graph.next
@@ -93,34 +97,47 @@ def covariance(
     moves: jax.Array,
     leaving: jax.Array,
     moments: tuple[jax.Array, jax.Array],
-    stride: int,
     window: int,
 ) -> jax.Array:
     """[windows, days, days] of a daily total X over all households. Windows overlap, and add up.
 
-    One begins every `stride` days, and what lies beyond its end is left out. `moments` are `moves`
+    They are as in `Graph.begun`, and what lies beyond one's end is left out. `moments` are `moves`
     times the mean of X, and of its square, along each edge.
     """
     slots, columns = graph.node.shape[1], jnp.arange(window)
+    stride = len(moves) // len(graph.begun)
 
     def retreat(ahead: jax.Array, today: tuple) -> tuple[jax.Array, tuple]:
         """`ahead` is [slots, window]: E[X on each later day | slot]."""
         column, (moves, first, leaving, slot, to) = today
         product = _collect(leaving * first, to, slots) @ ahead
         here = (columns == column)[None, :]
-        ahead = _collect(jnp.where(here, first[:, None], moves[:, None] * take(ahead, to)), slot, slots)
+        ahead = _collect(
+            jnp.where(here, first[:, None], moves[:, None] * take(ahead, to)), slot, slots
+        )
         return ahead, (product, ahead[: graph.weight.shape[1]])
 
     def one_window(ahead: jax.Array, given: tuple) -> tuple[jax.Array, jax.Array]:
-        *days, weight, square = given
-        ahead, (product, mean) = jax.lax.scan(retreat, ahead, (columns[:stride], days), reverse=True)
-        mean, spare = mean.reshape(-1, window), (0, window - stride)
+        (*days, weight, square), begun = given
+        ahead, (product, mean) = jax.lax.scan(
+            retreat, ahead, (columns[:stride], days), reverse=True
+        )
+        mean, spare = mean.reshape(-1, window)[begun], (0, window - stride)
+        weight = weight.ravel()[begun] * (begun >= 0)
         half = jnp.pad(product, (spare, (0, 0))) + jnp.diag(jnp.pad(square, spare) / 2)
         earlier = jnp.pad(ahead[:, : window - stride], ((0, 0), (stride, 0)))
-        return earlier, half + half.T - (mean * weight.reshape(-1, 1)).T @ mean
+        return earlier, half + half.T - (mean * weight[:, None]).T @ mean
 
     square = (leaving * moments[1]).sum(1)
-    days = moves, moments[0], leaving, graph.slot, graph.to, graph.weight.astype(moves.dtype), square
+    days = (
+        moves,
+        moments[0],
+        leaving,
+        graph.slot,
+        graph.to,
+        graph.weight.astype(moves.dtype),
+        square,
+    )
     windows = tuple(x.reshape(-1, stride, *x.shape[1:]) for x in days)
     end = jnp.zeros((slots, window), moves.dtype)
-    return jax.lax.scan(one_window, end, windows, reverse=True)[1]
+    return jax.lax.scan(one_window, end, (windows, graph.begun), reverse=True)[1]

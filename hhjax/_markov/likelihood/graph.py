@@ -25,6 +25,9 @@ class Graph(NamedTuple):
     weight: Any  # [days, beginnings] households
     ending: Any  # [slots] whether the data allow each state after the last day
     beginning: Any  # [histories] its place in the flattened `weight`
+    begun: (
+        Any  # [windows, histories] the same for those of each run of days, counted from its first
+    )
 
 
 class Nodes(NamedTuple):
@@ -68,9 +71,14 @@ def _runs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def connect(
-    nodes: Nodes, step: np.ndarray, blocks: list[np.ndarray], weight: np.ndarray, padding: Padding
+    nodes: Nodes,
+    step: np.ndarray,
+    blocks: list[np.ndarray],
+    weight: np.ndarray,
+    stride: int,
+    padding: Padding,
 ) -> tuple[Graph, Callable[[Callable[[int], np.ndarray]], np.ndarray]]:
-    """The graph, given each node's `step` among the `blocks` of entries.
+    """The graph, given each node's `step` among the `blocks` of entries, and a window's `stride`.
 
     Also a function that lays out values for each slot of the end, given [rows, values] for a step.
     """
@@ -111,6 +119,10 @@ def connect(
         return pad(np.pad(ends, ((beginnings, 0), (0, 0))), n_slots)
 
     beginning = (day * beginnings + own)[begins]
+    window, place = np.divmod(beginning, stride * beginnings)
+    rank = stack_by(window, np.ones_like(window))
+    begun = np.full((days // stride, padding.fine("begun", rank.max() + 1, 64)), -1, np.int32)
+    begun[window, rank] = place
     graph = Graph(
         leaves,
         enters,
@@ -120,5 +132,6 @@ def connect(
         np.bincount(beginning, weight, days * beginnings).reshape(days, -1),
         at_end(lambda s: blocks[s].any(1)[:, None])[:, 0],
         pad(beginning, padding.coarse("histories", len(weight), 512)).astype(np.int32),
+        begun,
     )
     return graph, at_end

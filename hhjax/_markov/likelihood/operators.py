@@ -5,6 +5,7 @@ terms. `jax.scipy.linalg.expm` takes the whole of each type's Van Loan matrix.
 """
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any, Literal, NamedTuple, get_args
 
 import jax
@@ -103,21 +104,25 @@ def _by_uniformisation(
     inflows = [take(day.rates.ravel(), edge) / clock for edge in entries.edges]
     infectious, staying = day.infectious[entries.state], 1 - leaving / clock
     period = jnp.maximum(entries.period, 0)
-    entering = day.opening[entries.state] * (entries.period >= 0) * day.density[period] / clock
+    entering = day.opening[entries.state] * (entries.period >= 0) * day.density[period]
 
-    def onward(y: jax.Array) -> jax.Array:
-        flows = (rate * take(y, source) for rate, source in zip(inflows, entries.sources, strict=True))
-        return sum((jnp.pad(flow, (0, len(y) - len(flow))) for flow in flows), y * staying)
+    # Inflows of one length are added in one pass.
+    pairs = groupby(zip(inflows, entries.sources, strict=True), lambda pair: len(pair[1]))
+    passes, tick = [(length, list(group)) for length, group in pairs], 1 / clock
+
+    def onward(y: jax.Array, after: jax.Array) -> jax.Array:
+        for length, group in passes:
+            more = sum((rate * take(y, source) for rate, source in group), after[:length])
+            after = jax.lax.dynamic_update_slice_in_dim(after, more, 0, 0)
+        return after
 
     # Horner's rule, from the last term. Channels are kept apart: XLA is slow over a short axis.
     def term(done: jax.Array, carry: tuple) -> tuple:
         x, first, log_weight = carry
-        after = [
-            onward(y) + more / clock for y, more in zip(x, day.integrate(x, infectious), strict=True)
-        ]
-        weight = jnp.exp(log_weight)
+        weight, change = jnp.exp(log_weight), day.integrate(x, infectious)
         own = take(first, period) if len(first) > 2 else jnp.where(period > 0, first[-1], first[0])
-        after[0] += weight * entries.initial.astype(weight.dtype) + entering * own
+        change[0] = weight * clock * entries.initial.astype(weight.dtype) + entering * own
+        after = [onward(y, y * staying + more * tick) for y, more in zip(x, change, strict=True)]
         first = first * (1 + day.growth / clock) + weight
         return after, first, log_weight + jnp.log(jnp.maximum(last - done, 1) / clock)
 

@@ -25,8 +25,8 @@ class Packed(NamedTuple):
     entries: Entries
     graph: Graph
     weight: Any  # [histories] households with each
-    openings: Any  # [openings, states] entries: each kind of first day, with no state dropped
-    given: Any  # [histories] the opening that is conditioned on; None in a complete design
+    openings: Any  # the entries of each kind of first day, end to end, with no state dropped
+    given: Any  # the kind of each of those, and of each history; None in a complete design
     calendar: Calendar | None
     unseen: UnseenChains | None
     # For the graph's last slots, and None unless wanted:
@@ -38,7 +38,8 @@ class Index(NamedTuple):
     """The way back from packed arrays to the line list."""
 
     history: np.ndarray  # [households]
-    opening: np.ndarray  # [histories]
+    opening: np.ndarray  # [histories] its kind of first day
+    openings: np.ndarray  # where each kind begins in `Packed.openings`, and last their total
     sizes: dict[str, int]  # the padded sizes, as floors for data that should share a program
 
 
@@ -145,21 +146,20 @@ def pack(
     example, history_of, onsets = _distinct(data, type_of)
     weight = np.bincount(history_of).astype(float)
     days = padding.fine("days", data.days, 8) if calendar is None else calendar.days
+    stride = days if calendar is None else calendar.windows[0]
     nodes, step, steps = _steps(model, data, example, onsets, type_of, period, days)
 
     first, opening = np.unique(step[: len(weight)], return_inverse=True)
     whole = [steps[s]._replace(more=0, undated=ANY) for s in first]
     entries, blocks = plan_entries(chains, steps + whole, households.recent or households, padding)
     rows = [block[0] for block in blocks[len(steps) :]]
-    states = padding.coarse("opening states", max(map(len, rows)))
-    openings = np.zeros((padding.coarse("openings", len(rows), 16), states), np.int32)
-    for n, row in enumerate(rows):
-        openings[n, : len(row)] = row
-
-    graph, at_end = connect(nodes, step, blocks[: len(steps)], weight, padding)
+    starts = np.cumsum([0, *map(len, rows)])
+    openings = pad(np.concatenate(rows), padding.coarse("openings", starts[-1], 64))
+    graph, at_end = connect(nodes, step, blocks[: len(steps)], weight, stride, padding)
     histories = len(graph.beginning)
     # A recruited household's first day is given: those who fall ill together often share a source.
-    given = pad(opening, histories).astype(np.int32) if data.design == "sampled" else None
+    kinds = pad(np.repeat(np.arange(len(rows)), np.diff(starts)), len(openings))
+    given = (kinds, pad(opening, histories)) if data.design == "sampled" else None
     unseen = hidden = ranks = None
     if between and structure.unseen:
         unseen = plan_unseen(types, structure, len(households.share), padding.part("unseen"))
@@ -177,7 +177,7 @@ def pack(
         widest = max(map(len, blocks))
         ranks = at_end(lambda s: np.eye(len(blocks[s]), widest))
     arrays = graph, pad(weight, histories), openings, given, calendar, unseen, hidden, ranks
-    return Packed(households, entries, *arrays), Index(history_of, opening, padding.chosen)
+    return Packed(households, entries, *arrays), Index(history_of, opening, starts, padding.chosen)
 
 
 def roomier(sizes: Mapping[str, int]) -> dict[str, int]:
@@ -194,6 +194,6 @@ def roomier(sizes: Mapping[str, int]) -> dict[str, int]:
     scale = 384
     while scale < sizes["edges"]:
         scale *= 2
-    for name, share in ("edges", 1), ("slots", 1), ("nodes", 3), ("beginnings", 8):
+    for name, share in ("edges", 1), ("slots", 1), ("nodes", 3), ("beginnings", 8), ("begun", 1):
         floors[name] = max(sizes[name], scale // share)
     return floors

@@ -25,7 +25,7 @@ Method = Literal["within", "bpa", "corrected"]
 
 class Parts(NamedTuple):
     within: jax.Array  # [histories] log L_w of one household with each history
-    openings: jax.Array  # [openings, states] the paper's u o z_1
+    openings: jax.Array  # as in `Packed`: the paper's u o z_1
     between: jax.Array | None = None  # [days] the terms of log L_b
     force: jax.Array | None = None  # [days] E[Lambda_t | household data]
     covariance: jax.Array | None = None  # of Lambda_t when corrected, as `filter.covariance`
@@ -54,7 +54,7 @@ def _infectious_time(
     varies = None
     if len(edges) > stages + 2:
         moments = sum(waiting, ill) * later, edges[-1] * later
-        varies = filter.covariance(graph, edges[0], leaving, moments, *calendar.windows)
+        varies = filter.covariance(graph, edges[0], leaving, moments, calendar.windows[1])
     return jnp.stack(means, axis=1), first_day, varies
 
 
@@ -91,10 +91,10 @@ def likelihood_parts(
     edges = [take(channel, packed.graph.entry) for channel in entries]
     futures = filter.backward(packed.graph, edges[0])
     within = jnp.where(packed.weight > 0, futures.log_chance, 0)
-    openings = entries[0, packed.openings]
+    openings = take(entries[0], packed.openings)
     if packed.given is not None:
         # With no such first day to condition on, the data are impossible rather than undefined.
-        chance = openings.sum(1)[packed.given]
+        chance = jax.ops.segment_sum(openings, packed.given[0], len(within))[packed.given[1]]
         within -= jnp.log(jnp.where(chance > 0, chance, 1)) * (packed.weight > 0)
     parts = Parts(within, openings)
     if method == "within" or calendar is None:
