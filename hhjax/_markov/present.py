@@ -36,8 +36,8 @@ class Present(NamedTuple):
 def _tilted(row: tuple[Model, jax.Array], packed: Packed) -> jax.Array:
     """[histories, states] the chances of each one's last state, given what the counts say too.
 
-    A path's weight is e^x to second order, where x is the day's infectious time times the `_pull` of
-    the counts that it leads to.
+    A path's weight is e^x to second order, where x is the day's infectious time times the `_pull`
+    of the counts that it leads to.
     """
     model, pull = row
     assert packed.calendar is not None
