@@ -104,10 +104,11 @@ def read_linelist(
             "use" says that blank onsets are such infections, in a file with sizes and no status.
         unknown: Members of unknown status are kept as such, which a complete design refuses,
             unless "uninfected" counts them as that.
-        susceptibility: Person-level covariates on every hazard that a person meets:
-            "vaccinated=no" (categories, and the baseline), "age:18,65" (bands), "titre:linear"
-            (per unit; "titre:linear=40" counts from 40), "sex*vaccinated" (each combination), "arm=1@enrolled" (at the baseline
-            until the day in that column) or "@vaccinated_on+14" (before and after a day).
+        susceptibility: Person-level covariates on every hazard that a person meets: "vaccinated=no"
+            (categories, and the baseline), "age:18,65" (bands), "titre:linear" (per unit;
+            "titre:linear=40" counts from 40), "sex*vaccinated" (each combination), "arm=1@enrolled"
+            (at the baseline until the day in that column) or "@vaccinated_on+14" (before and after
+            a day).
         infectivity: Likewise, on the hazard that a case puts on housemates.
         exposure: Likewise, on the hazard met at home alone.
         outside: Likewise, on the hazard from outside alone.
