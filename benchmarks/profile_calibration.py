@@ -1,4 +1,4 @@
-"""Calibration of the profile model: python -m benchmarks.profile_calibration [recruited] [cohort]
+"""Calibration of the profile model: python -m benchmarks.profile_calibration [STUDY ...]
 
 Parameters are drawn from the prior, data from the simulator, and the truth is ranked in the
 posterior. Every study is kept, however few its infections.
@@ -17,7 +17,7 @@ from benchmarks.study import Fits, resumable, table
 from hhjax._fitting.job import sample
 from hhjax._profile.family import FAMILY
 
-RUNS = 300
+RUNS = {"recruited": 300, "cohort": 900}
 SIZES = {2: 3, 3: 3, 4: 2, 5: 1}
 WAVE = 0.2 + 2 * np.exp(-(((np.arange(60) - 25) / 10) ** 2))
 SHARED = {
@@ -59,7 +59,7 @@ def ranks(study):
     @cache
     def drawn():
         rng, truths, datasets = np.random.default_rng(12), [], []
-        for _ in range(RUNS):
+        for _ in range(RUNS[study]):
             x = {name: median * np.exp(s * rng.normal()) for name, (median, s) in spreads.items()}
             x |= {"size_exponent": rng.normal(0.5, 0.4)}
             x |= {"co_primary": rng.beta(4, 96)} if "co_primary" in x else {}
@@ -75,8 +75,9 @@ def ranks(study):
         below = {name: float(np.mean(values[name] < x)) for name, x in truths[run].items()}
         return {"ranks": below, "sampler": job.route.sampler}
 
-    done = resumable(f"profile_calibration_{study}", range(RUNS), one)
-    print(f"{study}: {sum(run['sampler'] == 'nuts' for run in done)} of {RUNS} fell back to NUTS")
+    done = resumable(f"profile_calibration_{study}", range(RUNS[study]), one)
+    nuts = sum(run["sampler"] == "nuts" for run in done)
+    print(f"{study}: {nuts} of {len(done)} fell back to NUTS")
     return {name: np.array([run["ranks"][name] for run in done]) for name in done[0]["ranks"]}
 
 

@@ -195,6 +195,10 @@ class Family(ABC):
     def quantities(self, fit: "Likelihood", models: Any, route: Route) -> dict[str, Variable]:
         """What the summary lists for each model: its parameters, and what follows from them."""
 
+    def prior_quantities(self, fit: "Likelihood", models: Any, route: Route) -> dict[str, Variable]:
+        """`quantities` for draws from the prior, less any that are about the data's own cases."""
+        return self.quantities(fit, models, route)
+
     @abstractmethod
     def replicate(
         self, fit: "Likelihood", models: Any, kept: Any, route: Route, rng: np.random.Generator

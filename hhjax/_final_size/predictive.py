@@ -1,7 +1,6 @@
 """The study's own households drawn again, and chosen as they were. NumPy only."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import numpy as np
@@ -13,8 +12,8 @@ from hhjax._errors import InputError
 from hhjax._final_size.model import FinalSize
 from hhjax._final_size.roles import Role, Study, roles, versions_of
 from hhjax._final_size.simulate import first_infected, positives, spread
-from hhjax._persons.derived import group_matrix
-from hhjax._persons.kinds import Rows, pack_homes, pack_kinds
+from hhjax._persons.derived import group_matrix, kind_values
+from hhjax._persons.kinds import pack_homes, pack_kinds
 
 _AT_ONCE = 200_000  # people
 _ROUNDS = 40
@@ -58,7 +57,7 @@ class Redraw:
     def _draw(self, models: FinalSize, rng: np.random.Generator) -> np.ndarray:
         """Each household is tried until it would have been recruited."""
         draw, place = np.indices((len(models.beta), len(self.households))).reshape(2, -1)
-        household, values = self.households[place], self._values(models)
+        household, values = self.households[place], kind_values(models, self.kinds, self.homes)
         size = self.sizes[household]
         found, waiting = np.zeros(size.sum(), bool), np.arange(len(draw))
         begins = size.cumsum() - size
@@ -78,27 +77,6 @@ class Redraw:
             f"Under this model, household {self.people.household_id[household[waiting[0]]]} would "
             "hardly ever be recruited as it was, so it cannot be drawn again. Narrow the prior."
         )
-
-    def _values(self, models: FinalSize) -> dict[str, np.ndarray]:
-        """[draws, kinds] each factor, and [draws, homes] the hazard between two members."""
-
-        def product(ratios: Any, columns: Any, rows: Rows | None, width: int) -> np.ndarray:
-            if not isinstance(ratios, dict):
-                return ratios[:, np.asarray(rows.place)] if rows else ratios[:, None]
-            found = np.ones((len(models.beta), width))
-            for label, ratio in ratios.items():
-                found *= ratio[:, None] ** columns[label]
-            return found
-
-        kinds, homes, width = self.kinds, self.homes, len(self.kinds.present)
-        found = {
-            n: product(getattr(models, n), kinds.columns[n], kinds.rows, width) for n in FACTORS
-        }
-        beta = product(models.beta, None, homes.rows, 1)
-        beta = beta * product(models.rate_ratios, homes.columns, None, len(homes.size))
-        return found | {
-            "pair": beta / np.maximum(homes.size - 1, 1) ** models.size_exponent[:, None]
-        }
 
     def _try(
         self,

@@ -73,7 +73,9 @@ def _reported(
 ) -> tuple[dict[str, Variable], dict[str, str]]:
     """A user's sites, then the usual quantities; and the name that each of those gets."""
     likelihood = problem.likelihood
-    usual = likelihood.family.quantities(likelihood, at.model, route)
+    family = likelihood.family
+    quantities = family.quantities if stored is None else family.prior_quantities
+    usual = quantities(likelihood, at.model, route)
     if not problem.own:
         return usual, {name: name for name in usual}
     taken = {"household": likelihood.packing.labels}

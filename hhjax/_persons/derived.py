@@ -7,8 +7,8 @@ import numpy as np
 
 from hhjax._core.family import Variable
 from hhjax._data.crude import groups_of, household_groups
-from hhjax._data.people import Covariate, People
-from hhjax._persons.kinds import distinct
+from hhjax._data.people import FACTORS, Covariate, People
+from hhjax._persons.kinds import Homes, Kinds, Rows, distinct
 
 _MOST_SORTS = 6
 EVERYONE = "anyone"
@@ -95,6 +95,24 @@ def pair_risk(
             hazard = hazard * ratio ** people.household_covariates[label].mean()
     hazard = hazard[:, None, None] * source.factor[:, :, None] * contact.factor[:, None]
     return Variable(chance(hazard), {"source": source.labels, "contact": contact.labels})
+
+
+def kind_values(models: Any, kinds: Kinds, homes: Homes) -> dict[str, np.ndarray]:
+    """[draws, kinds] each factor, and as "pair" [draws, homes] the hazard between two members."""
+
+    def product(ratios: Any, columns: Any, rows: Rows | None, width: int) -> np.ndarray:
+        if not isinstance(ratios, dict):
+            return ratios[:, np.asarray(rows.place)] if rows else ratios[:, None]
+        found = np.ones((len(models.beta), width))
+        for label, ratio in ratios.items():
+            found *= ratio[:, None] ** columns[label]
+        return found
+
+    width = len(kinds.present)
+    found = {n: product(getattr(models, n), kinds.columns[n], kinds.rows, width) for n in FACTORS}
+    beta = product(models.beta, None, homes.rows, 1)
+    beta = beta * product(models.rate_ratios, homes.columns, None, len(homes.size))
+    return found | {"pair": beta / np.maximum(homes.size - 1, 1) ** models.size_exponent[:, None]}
 
 
 def group_matrix(people: People) -> tuple[list[str], np.ndarray]:

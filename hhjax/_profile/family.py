@@ -90,7 +90,7 @@ class ProfileFamily(Family):
             rng = np.random.default_rng(np.asarray(words))
             models, extras = jax.tree.map(lambda x: np.asarray(x, float)[None], one)
             done = hidden.complete(people, layout, extras, rng)
-            ill = predictive.follow(people, layout, models, extras, done, rng) < hidden.NEVER
+            ill = predictive.follow(people, layout, models, done, rng) < hidden.NEVER
             return predictive.by_household(people, done, ill)[0, layout.observed, None]
 
         like = jax.ShapeDtypeStruct((len(layout.observed), 1), np.int32)
@@ -153,13 +153,18 @@ class ProfileFamily(Family):
         return None
 
     def quantities(self, fit: Likelihood, models: Profile, route: Route) -> dict[str, Variable]:
+        share = Variable(hidden.share_at_home(fit, models))
+        return self.prior_quantities(fit, models, route) | {"infected_at_home": share}
+
+    def prior_quantities(
+        self, fit: Likelihood, models: Profile, route: Route
+    ) -> dict[str, Variable]:
         found = given_values(fit, models)
         if models.profile is not None and np.ptp(models.profile, axis=0).any():
             found["profile"] = Variable(
                 models.profile, {"lag": 1 + np.arange(models.profile.shape[1])}
             )
         found["housemate_risk"] = pair_risk(fit.data.people, models)
-        found["infected_at_home"] = Variable(hidden.share_at_home(fit, models))
         return found
 
     def replicate(

@@ -9,6 +9,7 @@ from scipy import sparse, special
 
 from hhjax._core.family import Likelihood, Variable
 from hhjax._data.people import People
+from hhjax._persons.derived import kind_values
 from hhjax._profile.likelihood import Extras
 from hhjax._profile.pack import Layout, first_day
 from hhjax._profile.scenarios import join
@@ -16,6 +17,7 @@ from hhjax._profile.timeline import NEVER
 
 MOST_PAIRS = 2_000_000
 _CELLS = 500_000  # draws times people, at a time
+_BLOCK = 16
 
 
 class Completed(NamedTuple):
@@ -70,7 +72,7 @@ def draw_scenarios(layout: Layout, extras: Extras, rng: np.random.Generator) -> 
 
 
 def complete(people: People, layout: Layout, extras: Extras, rng: np.random.Generator) -> Completed:
-    world, days, draws = layout.scenarios, layout.days, len(extras.pair)
+    world, days, draws = layout.scenarios, layout.days, len(extras.scenarios)
     person, chosen = np.flatnonzero(days.known), draw_scenarios(layout, extras, rng)
     home = people.household[person]
     scenario = chosen[:, home]
@@ -85,10 +87,15 @@ def complete(people: People, layout: Layout, extras: Extras, rng: np.random.Gene
 
 def in_turn(fit: Likelihood, models: Any, width: int) -> Iterator[tuple[Any, Extras]]:
     """A few models at a time, with their by-products, so that `width` numbers for each fit."""
-    step = max(_CELLS // max(width, len(fit.packing.index.scenario)) // 16, 1) * 16
-    for start in range(0, len(models.community), step):
-        some = jax.tree.map(lambda x, start=start: x[start : start + step], models)
-        yield some, fit(some, lambda result: result.extras)
+    few = max(_CELLS // max(width, len(fit.packing.index.scenario)), 1)
+    # The likelihood is computed for a block of models whether or not all are wanted.
+    for some in _lots(models, max(few // _BLOCK, 1) * _BLOCK):
+        yield from _lots((some, fit(some, lambda result: result.extras)), few)
+
+
+def _lots(batch: Any, size: int) -> Iterator[Any]:
+    for start in range(0, len(jax.tree.leaves(batch)[0]), size):
+        yield jax.tree.map(lambda x, start=start: x[start : start + size], batch)
 
 
 def share_at_home(fit: Likelihood, models: Any) -> np.ndarray:
@@ -132,8 +139,9 @@ def sources(fit: Likelihood, models: Any) -> dict[str, Variable]:
         (np.ones(len(taker)), (np.arange(len(taker)), taker)), (len(taker), len(cases))
     )
     for some, extras in in_turn(fit, models, len(people.household) + len(taker)):
-        done, draw = complete(people, layout, extras, rng), np.arange(len(extras.pair))[:, None]
-        (_, a, e, o), onset = extras.factors, done.onset[:, member]
+        done, draw = complete(people, layout, extras, rng), np.arange(len(some.beta))[:, None]
+        _, a, e, o, pair = kind_values(some, layout.kinds, layout.homes).values()
+        onset = done.onset[:, member]
         kind = done.kind_on(layout, draw, member, onset)
         explained = onset >= done.begins[:, member]
         outside = some.community[:, None] * o[draw, kind]
@@ -142,7 +150,7 @@ def sources(fit: Likelihood, models: Any) -> dict[str, Variable]:
         lag = np.maximum(onset[:, taker] - onset[:, giver], 0)
         hazard = a[draw, done.kind_on(layout, draw, member[giver], onset[:, taker])]
         hazard *= profiles(some, lag.max(initial=1))[draw, lag]
-        hazard *= (e[draw, kind] * extras.pair[:, layout.home[home]])[:, taker]
+        hazard *= (e[draw, kind] * pair[:, layout.home[home]])[:, taker]
         if some.undetected_infectivity is not None:
             hazard[:, people.symptomatic[cases[giver]] == 0] *= some.undetected_infectivity[:, None]
         scale = explained / np.maximum(outside + hazard @ add, 1e-300)

@@ -8,7 +8,7 @@ import numpy as np
 from jax.scipy import special
 
 from hhjax._core.autodiff import safe_log
-from hhjax._persons.kinds import Factors, factors, pair_hazard
+from hhjax._persons.kinds import factors, pair_hazard
 from hhjax._profile.model import Profile
 from hhjax._profile.pack import Arrays, Spells, Sums
 
@@ -21,13 +21,11 @@ class Extras(NamedTuple):
 
     scenarios: jax.Array  # [scenarios] log-likelihoods
     at_home: jax.Array  # [onsets] the share of the hazard that came from housemates
-    factors: Factors
-    pair: jax.Array  # [homes]
 
 
 def score(model: Profile, arrays: Arrays) -> tuple[jax.Array, Extras]:
     """[terms] each distinct household's log-likelihood; 0 for padding."""
-    s, a, e, o = each = factors(model, arrays.kinds)
+    s, a, e, o = factors(model, arrays.kinds)
     quiet = 1.0 if model.undetected_infectivity is None else model.undetected_infectivity
     source = _add(jnp.concatenate([a, a * quiet]), arrays.sources)
     mass = profile_mass(model, arrays.lags, arrays.spans)
@@ -54,7 +52,7 @@ def score(model: Profile, arrays: Arrays) -> tuple[jax.Array, Extras]:
     ]
     scenarios = _add(jnp.concatenate(items), arrays.scenarios)
     terms = jnp.where(arrays.households.present, _mix(scenarios, arrays), 0.0)
-    return terms, Extras(scenarios, home / jnp.where(hazard > 0, hazard, 1), each, pair)
+    return terms, Extras(scenarios, home / jnp.where(hazard > 0, hazard, 1))
 
 
 def _openings(chance: Any, leads: jax.Array, cases: jax.Array, members: jax.Array) -> jax.Array:

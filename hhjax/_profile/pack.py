@@ -75,6 +75,8 @@ class Layout(NamedTuple):
     cohort: bool
     days: Timeline
     pieces: Pieces
+    kinds: Kinds
+    homes: Homes
     home: np.ndarray  # [households] place in `Arrays.homes`
     scenarios: Scenarios
     scenario: np.ndarray  # [scenarios] place in `Arrays.scenarios`
@@ -144,7 +146,8 @@ def pack(
     )
     weight = np.bincount(term, people.frequency, len(mixtures.present))
     observed = np.repeat(np.arange(len(home)), people.frequency)
-    return arrays, Layout(cohort, days, pieces, home, world, scenario, term, weight, observed)
+    places = home, world, scenario, term, weight, observed
+    return arrays, Layout(cohort, days, pieces, kinds, homes, *places)
 
 
 def first_day(days: Timeline) -> int:

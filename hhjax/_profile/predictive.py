@@ -11,9 +11,8 @@ import numpy as np
 from hhjax._core.family import Check, Likelihood, Replicates
 from hhjax._data.people import People
 from hhjax._errors import InputError
-from hhjax._persons.derived import group_matrix
+from hhjax._persons.derived import group_matrix, kind_values
 from hhjax._profile.hidden import Completed, complete, in_turn, profiles
-from hhjax._profile.likelihood import Extras
 from hhjax._profile.pack import Layout
 from hhjax._profile.timeline import NEVER
 
@@ -25,12 +24,12 @@ def follow(
     people: People,
     layout: Layout,
     models: Any,
-    extras: Extras,
     done: Completed,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """[draws, members] new onsets, or NEVER. Those that the likelihood takes as given stay."""
-    (s, a, e, o), (draws, members) = extras.factors, done.onset.shape
+    s, a, e, o, pair = kind_values(models, layout.kinds, layout.homes).values()
+    draws, members = done.onset.shape
     given = done.onset < done.begins
     onset = np.where(given, done.onset, NEVER).astype(np.int32, order="C")  # for ravel
     last, first = int(done.ends.max()), int(min(onset.min(), 1))
@@ -62,7 +61,7 @@ def follow(
 
     total, lags = _running(profiles(models, last - first))
     (most, met), (strongest, shed) = _relative(s * e), _relative(a)
-    reach = (total * most * strongest)[:, None] * extras.pair
+    reach = (total * most * strongest)[:, None] * pair
     quiet = people.symptomatic[done.person] == 0
     later = layout.days.case[done.person] & ~given[0]
     for today in range(first, last):
@@ -128,7 +127,7 @@ def replicate(fit: Likelihood, models: Any, rng: np.random.Generator) -> Replica
     seen, drawn, totals = [], [], []
     for some, extras in in_turn(fit, models, len(home)):
         done = complete(people, layout, extras, rng)
-        onset = follow(people, layout, some, extras, done, rng)
+        onset = follow(people, layout, some, done, rng)
         if not seen:  # with windows, the data's own counts are means over what is hidden
             seen = [x.mean(0).round(1) for x in summaries(done, done.onset)]
         drawn.append(summaries(done, onset))
