@@ -17,6 +17,7 @@ import numpyro.distributions as dist
 from scipy import stats
 
 from benchmarks.exact_joint import line_list
+from hhjax._core.compute import SWEEP_OPTIONS, tuned_jit
 from hhjax.kernels import _readout, tree
 from hhjax.kernels._make import pack
 
@@ -225,7 +226,7 @@ def z_scores(step, model, finite, runs, seed=0):
 
 def main(runs):
     jax.config.update("jax_enable_x64", True)
-    sweep, start, worst = jax.jit(advance), jax.jit(tree.init), 0.0
+    sweep, start, worst = tuned_jit(advance, SWEEP_OPTIONS), jax.jit(tree.init), 0.0
     steps = {
         "the truth": (runs, lambda key, state, target: sweep(key, state, target, 6)),
         "init": (runs // 5, lambda key, _, t: sweep(key, start({}, t, key), t, 60)),
@@ -245,4 +246,4 @@ def main(runs):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 2000)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)

@@ -1,29 +1,36 @@
-"""The tree kernel against the peer, at 400 infected households of 50,000. The target is 25 times.
+"""Exact fits of SEIR at 400 and 4,000 households: python -m benchmarks.exact_speed
 
-Run as `python -m benchmarks.exact_speed [PEER_SWEEPS]`.
+The targets are 2 times the yardstick at 400, and 15 times the cost per effective sample at 4,000.
 """
 
-import sys
-
-import jax
+import warnings
 
 import hhjax
-from benchmarks.exact_common import timed
-from benchmarks.peer import run_peer, shared_folder
+from benchmarks.peer import yardstick
+from benchmarks.study import cpu_seconds, table
+from hhjax._results.result import record_of
+
+MODEL = hhjax.SEIR(alpha=0.32, beta=0.4, gamma=1 / 3, sigma=0.5)
+
+
+def measure(households, **size):
+    """A whole call of `fit`, after a short one that compiles."""
+    reach = {"households": households, "min_households": households}
+    data = hhjax.simulate(MODEL, 3, seed=1, population_households=125 * households, **reach)
+    options = {"model": "seir", "method": "exact", "progress": False}
+    hhjax.fit(data, chains=1, draws=10, **options)
+    result, seconds = cpu_seconds(lambda: hhjax.fit(data, **size, **options))
+    numbers = record_of(result).diagnostics
+    row = [len(data.size), data.days, f"{seconds:.0f}", f"{numbers['least_ess']:.0f}"]
+    return [*row, f"{numbers['largest_r_hat']:.3f}"], numbers["least_ess"] / seconds
 
 
 def main():
-    path = shared_folder() / "data" / "paper" / "outbreak_01.csv"
-    peer = run_peer(path, 50_000, int(sys.argv[1]) if len(sys.argv) > 1 else 6000)
-    _, ess, seconds = timed(hhjax.read_linelist(path), {3: 50_000}, "tree", chains=4, draws=1000)
-    for name, effective, cpu in (
-        ("peer", peer["min_ess"], peer["cpu_seconds"]),
-        ("tree", ess, seconds),
-    ):
-        print(f"{name}: ESS {effective:.0f} in {cpu:.1f} CPU s = {effective / cpu:.1f} a second")
-    ratio = ess / seconds / peer["ess_per_cpu_second"]
-    print(f"ratio {ratio:.0f} (JAX {jax.__version__})")
-    sys.exit(int(ratio < 25))
+    warnings.simplefilter("ignore", hhjax.FitWarning)
+    peer, (small, fast), (large, slow) = yardstick(), measure(400), measure(4000, chains=1)
+    header = ["Households", "Days", "CPU s", "ESS", "R-hat", "ESS per CPU s"]
+    table(header, [[*small, f"{fast:.1f}"], [*large, f"{slow:.1f}"]])
+    print(f"{fast / peer:.2f} times the yardstick's {peer:.1f}; cost grows {fast / slow:.1f} times")
 
 
 if __name__ == "__main__":

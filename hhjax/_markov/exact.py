@@ -128,10 +128,11 @@ def _default_thin(kernel: str, target: Target | GeneralTarget) -> int:
     cases = int(target.cases)
     if kernel == "paper":  # a step changes one event, so its memory grows with the cases
         return max(100, 10 * cases)
-    if isinstance(target, GeneralTarget):
-        return 12 if target.latent_stages else 5
     # Contacts wasted on earlier cases tie the recoveries down, and slow the chain.
-    return round(10 * (1 + 4 * float(target.share) * cases))
+    ill = float(target.share) * cases
+    if isinstance(target, GeneralTarget):
+        return round((12 if target.latent_stages else 5) * (1 + ill))
+    return round(10 * (1 + 4 * ill))
 
 
 def _whole(name: str, value: Any, least: int) -> int:

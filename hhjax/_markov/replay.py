@@ -2,6 +2,8 @@
 
 The real cases make their outside contacts afresh, and these start the new households and reinfect
 the old ones. Unlike `predictive`, this knows that a population runs out, and needs no chain.
+Each contact has a latent period of its own, which shows a few percent too many onsets where people
+are often met twice within one.
 """
 
 from collections.abc import Mapping

@@ -60,7 +60,7 @@ class GeneralState(NamedTuple):
         onset: its time of onset.
         recovery: its time of recovery, which may be after the end of observation.
         infector: the index of the case that infected it; its own for the seed or an import.
-        heading: 1 or -1, the way in which the periods are next rescaled.
+        heading: 1 or -1, the way in which latent time is next traded for infectious time.
     """
 
     position: dict[str, Array]

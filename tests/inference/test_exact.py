@@ -11,10 +11,10 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 
 import hhjax
-from benchmarks.exact_common import against_reference, reference_rows
 from benchmarks.exact_joint import FLOORS, line_list
 from hhjax import InputError
 from hhjax._core.priors import Prior, default_prior
@@ -203,7 +203,14 @@ def test_bad_settings_are_refused(changes):
 def test_reference_posteriors(shared, file, households):
     data = hhjax.read_linelist(shared / "data" / file)
     result = sample(data, census={3: households}, chains=2, draws=3000)
-    errors = against_reference(result.values, reference_rows(shared)[file, households])
-    assert len(errors) == 5
-    for name, (mean, sd, _) in errors.items():
-        assert abs(mean) < 0.1 and abs(sd) < 0.05, name
+    draws = [result.values[name].ravel() for name in ("alpha", "beta", "gamma")]
+    found = dict(zip(("alpha", "beta", "gamma"), draws, strict=True))
+    for name, function in ("R_star", hhjax.r_star), ("r", hhjax.growth_rate):
+        found[name] = jax.vmap(lambda *x, f=function: f(hhjax.SIR(*x), 3))(*draws)
+    rows = pd.read_csv(shared / "reference/posteriors.csv").set_index("parameter")
+    rows = rows.query(
+        "method == 'exact' and file == @file and population_households == @households"
+    )
+    for name, x in found.items():
+        mean, sd = rows.loc[name, ["mean", "sd"]]
+        assert abs(x.mean() - mean) < 0.1 * sd and abs(x.std() / sd - 1) < 0.05, name

@@ -11,7 +11,7 @@ from benchmarks.exact_joint import line_list
 from hhjax._core.priors import Prior, default_prior
 from hhjax._markov.exact import sample_exact
 from hhjax.kernels import tree
-from hhjax.kernels._general import density, infectors, rates, times
+from hhjax.kernels._general import density, firsts, infectors, periods, times
 
 LIMIT = 4
 MODEL = joint.MODELS["all features"]
@@ -19,7 +19,8 @@ MODEL = joint.MODELS["all features"]
 MUTANTS = {
     "infectors": (infectors, "_reach_back", jnp.ones_like),
     "recoveries": (times, "_proposal_ratio", jnp.zeros_like),
-    "rescaling": (rates, "rescale", lambda found: (*found[:2], 0.0)),
+    "first cases": (firsts, "log_density", jnp.zeros_like),
+    "rescaling": (periods, "rescale", lambda found: (*found[:2], 0.0)),
 }
 
 
@@ -102,7 +103,7 @@ def test_the_density_on_the_grid_is_that_of_all_pairs():
     @jax.jit
     def on_grid(state, target):
         point = target.prior.point(target.prior.logs_of(state.position))
-        summary = density.summarise(density.Hidden(*state[1:5]), target)
+        summary = density.summarise(density.Hidden(*state[1:5]), np.zeros(target.slots, bool), target)
         ripened = density.ripe(state.position["sigma"], target)
         return density.log_density(point, summary, ripened, target) - target.prior.log_density(
             point

@@ -7,7 +7,7 @@ from jax import Array
 
 from hhjax.kernels._general import erlang, grid
 from hhjax.kernels._general.target import GeneralTarget
-from hhjax.kernels._sweeps import at, sums
+from hhjax.kernels._sweeps import apart, at, sums
 
 
 class Hidden(NamedTuple):
@@ -164,6 +164,7 @@ class Summary(NamedTuple):
     at_home: Array  # [slots]
     home_time: Array  # [slots] infectious time, summed over susceptible housemates
     infectious_time: Array
+    waits: Array  # people with a latent period
     latent_time: Array
     roots: Array  # cases with no infector
     first_roots: Array  # those on day 1, any of which may be the seed
@@ -172,11 +173,12 @@ class Summary(NamedTuple):
     rest: Array  # the log of the factors with no rate in them
 
 
-def summarise(hidden: Hidden, target: GeneralTarget) -> Summary:
+def summarise(hidden: Hidden, summed: Array, target: GeneralTarget) -> Summary:
+    """Without the infections of the cases that are `summed` out, which `firsts` accounts for."""
     infection, onset, recovery, infector = hidden
     infection, real, length = infection[: target.slots], target.real, recovery - onset
     link, home = linked(hidden, target), at_home(hidden, target)
-    away, root = link & ~home, real & ~link
+    away, root = link & ~home, real & ~link & ~summed
     busy, known = grid.infectious(onset, recovery, target), susceptible(hidden, target)
     overlaps = _overlaps(hidden, target)
     own = jnp.stack(sums(*(x * at(target.weight, target.source) for x in overlaps)))
@@ -185,22 +187,20 @@ def summarise(hidden: Hidden, target: GeneralTarget) -> Summary:
     during = (at(onset, infector) < infection) & (infection < at(recovery, infector))
     rest = jnp.where(away, at(target.log_weight, infector), 0.0)
     rest += real * erlang.log_density(length, target.infectious_stages, jnp.zeros(()))
-    rest = jnp.where(~real | ((length > 0) & (during | root)), rest, -jnp.inf)
-    rest, infectious_time, roots, first_roots, first_time, case_time, *after = sums(
-        rest,
-        real * length,
-        root,
-        root & (target.day == 1),
-        jnp.maximum(1 - onset, 0),
-        target.end - onset,
-        *later,
-    )
-    latent_time = jnp.zeros(())
+    rest = jnp.where(~real | ((length > 0) & (during | ~link)), rest, -jnp.inf)
+    rest, infectious_time, roots, *after = sums(*apart((rest, real * length, root, *later)))
+    first_roots = first_time = case_time = jnp.zeros(())
+    if has_imports(target):
+        first_roots, first_time, case_time = sums(
+            root & (target.day == 1), jnp.maximum(1 - onset, 0), target.end - onset
+        )
+    waits = latent_time = jnp.zeros(())
     if target.latent_stages:
-        latent = jnp.where(target.household >= 0, latent_periods(hidden, target), 1.0)
+        counts = (target.household >= 0) & ~for_people(summed, False, target)
+        latent = jnp.where(counts, latent_periods(hidden, target), 1.0)
         terms = erlang.log_density(latent, target.latent_stages, jnp.zeros(()))
-        terms, latent_time = sums(
-            jnp.where(latent > 0, terms, -jnp.inf), latent * (target.household >= 0)
+        terms, waits, latent_time = sums(
+            jnp.where(latent > 0, terms, -jnp.inf), counts, latent * counts
         )
         rest += terms
     # In the infinite limit this keeps each household to one infection from outside.
@@ -213,6 +213,7 @@ def summarise(hidden: Hidden, target: GeneralTarget) -> Summary:
         at_home=home,
         home_time=jnp.zeros(target.slots).at[target.source].add(sum(overlaps)),
         infectious_time=infectious_time,
+        waits=waits,
         latent_time=latent_time,
         roots=roots,
         first_roots=first_roots,
@@ -230,7 +231,7 @@ def log_density(point: Array, summary: Summary, ripened: Array, target: GeneralT
     density += jnp.sum(s.at_home * rates.log_pair - jnp.exp(rates.log_pair) * s.home_time)
     density += target.untouched * log_untouched(pressure(s.busy, rates, target), ripened)
     recoveries = target.cases * jnp.log(rates.gamma) - rates.gamma * s.infectious_time
-    onsets = jnp.sum(target.household >= 0) * jnp.log(rates.sigma) - rates.sigma * s.latent_time
+    onsets = s.waits * jnp.log(rates.sigma) - rates.sigma * s.latent_time
     density += target.infectious_stages * recoveries + target.latent_stages * onsets
     if has_imports(target):
         density += (s.roots - 1) * jnp.log(rates.imports)

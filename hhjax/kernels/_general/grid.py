@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from hhjax.kernels._general.target import GeneralTarget
-from hhjax.kernels._sweeps import at
+from hhjax.kernels._sweeps import apart, at
 
 
 def nodes(target: GeneralTarget) -> Array:
@@ -18,12 +18,16 @@ def nodes(target: GeneralTarget) -> Array:
 
 
 def by_bin(values: Array, target: GeneralTarget) -> Array:
-    """[bins] from a value for each period of alpha."""
-    return jnp.repeat(values[target.period], target.bins)
+    """[bins] from a value for each period of alpha; [1] if there is only one."""
+    if target.periods == 1:
+        return values
+    return apart(jnp.repeat(values[target.period], target.bins))
 
 
 def by_period(values: Array, target: GeneralTarget) -> Array:
     """[periods] sums of a value for each bin."""
+    if target.periods == 1:
+        return values.sum(keepdims=True)
     daily = values.reshape(-1, target.bins).sum(1)
     return ((target.period == jnp.arange(target.periods)[:, None]) * daily).sum(1)
 
@@ -37,9 +41,9 @@ def _place(times: Array, target: GeneralTarget) -> tuple[Array, Array]:
 def after(times: Array, weights: Array, target: GeneralTarget) -> Array:
     """[bins] the weights, each times the share of the bin that lies after its time."""
     index, part = _place(times, target)
-    steps = jnp.zeros((target.bins * len(target.period), 2))
-    steps = steps.at[index].add(jnp.stack([weights, weights * part], 1), mode="promise_in_bounds")
-    return jnp.cumsum(steps[:, 0]) - steps[:, 1]
+    bins = jnp.zeros(target.bins * len(target.period)).at[index]
+    steps, early = (bins.add(x, mode="promise_in_bounds") for x in (weights, weights * part))
+    return apart(jnp.cumsum(steps) - early)
 
 
 def infectious(onset: Array, recovery: Array, target: GeneralTarget) -> Array:

@@ -7,12 +7,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from hhjax.kernels import _random
-from hhjax.kernels._general import density, grid, infectors, rates, times
+from hhjax.kernels._general import density, firsts, grid, infectors, periods, rates, times
 from hhjax.kernels._general.density import Hidden, Rates, Summary
 from hhjax.kernels._general.target import GeneralTarget
 
-# A look only works out the density. The moves from _BORROW to _ONSETS need a guide.
-_LOOK, _INFECTORS, _BORROW, _RECOVERIES, _ONSETS, _INFECTIONS, _SEED, _RESCALE = range(8)
+# The moves from _BORROW to _ONSETS need a guide. Those from _SUM_OUT on are not tested.
+_INFECTORS, _BORROW, _RECOVERIES, _ONSETS, _INFECTIONS, _SEED = range(6)
+_TRADE, _STRETCH, _SUM_OUT, _PUT_BACK = range(6, 10)
 _DEPLETED = 0.02  # the share of people ill, above which a guide allows for depletion
 
 
@@ -21,6 +22,7 @@ class _Place(NamedTuple):
 
     point: Array
     hidden: Hidden
+    summed: Array  # [slots] the cases whose infection is summed out
     summary: Summary
     exposures: Array
     density: Array
@@ -28,10 +30,14 @@ class _Place(NamedTuple):
 
 def _schedule(seed: Array, target: GeneralTarget) -> Array:
     """The moves of one sweep. The last is drawn from those that are seldom needed."""
-    walk = _INFECTIONS if target.latent_stages else _ONSETS
-    seldom = jnp.array([_BORROW, _BORROW, _ONSETS, _ONSETS, _SEED, walk])
-    drawn = seldom[(_random.uniform_at(seed, 0) * len(seldom)).astype(jnp.int32)]
-    return jnp.array([_LOOK, *[_INFECTORS, _RECOVERIES, _RESCALE] * 2, drawn])
+    if target.latent_stages:
+        usual = [_SUM_OUT, _TRADE, _STRETCH, _TRADE, _PUT_BACK, _RECOVERIES, _INFECTORS]
+        seldom = [_BORROW, _SEED, *[_ONSETS] * 2, *[_INFECTIONS] * 4]
+    else:  # nothing is summed out, so the first move only finds the density
+        usual = [_SUM_OUT, *[_INFECTORS, _RECOVERIES, _TRADE] * 2]
+        seldom = [_BORROW, _BORROW, _SEED, *[_ONSETS] * 3]
+    drawn = (_random.uniform_at(seed, 0) * len(seldom)).astype(jnp.int32)
+    return jnp.array([*usual, jnp.array(seldom)[drawn]])
 
 
 def _guides(
@@ -73,21 +79,45 @@ def _move_hidden(
         )
         return infectors.choose(seeds[1], hidden, hazard, loans, move != _BORROW, now, target)
 
-    def stay() -> tuple[Hidden, Array]:
-        return hidden, jnp.zeros(())
-
     def walk() -> tuple[Hidden, Array]:
         return times.infections(seeds[1], hidden, hazard, now, target)
 
     moves = [
-        stay,
         choose,  # for two moves, so that it is compiled once
         lambda: times.recoveries(seeds[1], hidden, reach, now, target),
         lambda: times.onsets(seeds[1], hidden, hazard, reach, now, target),
-        walk if target.latent_stages else stay,
+        walk if target.latent_stages else lambda: (hidden, jnp.zeros(())),
         lambda: times.swap_seed(hidden, target),
     ]
     return lax.switch(move - (move >= _BORROW), moves)
+
+
+def _propose(
+    seed: Array, move: Array, heading: Array, place: _Place, target: GeneralTarget
+) -> tuple[Array, Hidden, Array, Array]:
+    """The point, the epidemic, who is summed out, and what to add to the log density's change."""
+    point, hidden, summed = place[:3]
+    now, zero = density.rates_at(point, target), jnp.zeros(())
+
+    def move_hidden() -> tuple[Array, Hidden, Array, Array]:
+        moved, offset = _move_hidden(seed, move, place, target)
+        return point, moved, summed, offset
+
+    def rescale() -> tuple[Array, Hidden, Array, Array]:
+        *moved, offset = periods.rescale(seed, heading, move == _TRADE, *place[:3], target)
+        if target.latent_stages:  # the way back must sum out the same cases
+            smooth = firsts.smooth(density.rates_at(moved[0], target), target)
+            offset = jnp.where(smooth == firsts.smooth(now, target), offset, -jnp.inf)
+        return moved[0], moved[1], summed, offset
+
+    def put_back() -> tuple[Array, Hidden, Array, Array]:
+        whole = firsts.draw(seed, hidden, summed, place.summary.busy, now, target)
+        return point, whole, jnp.zeros_like(summed), zero
+
+    moves = [move_hidden, rescale, lambda: (point, hidden, summed, zero)]
+    if target.latent_stages:
+        moves[2:] = lambda: (point, *firsts.sum_out(hidden, now, target), zero), put_back
+    return lax.switch(sum(1 * (move >= x) for x in (_TRADE, _SUM_OUT, _PUT_BACK)), moves)
 
 
 def sweep(
@@ -95,34 +125,36 @@ def sweep(
 ) -> tuple[Array, Hidden, Array, Array]:
     """The new point, epidemic and heading, and the share of the rates' moves that were accepted.
 
-    A rescaling goes the way of `heading`, 1 or -1, which turns only when one is rejected.
+    A trade goes the way of `heading`, 1 or -1, which turns only when one is rejected.
     """
     plan_seed, rate_seed, move_seed = _random.split(seed, 3)
     schedule = _schedule(plan_seed, target)
+    rescales = (schedule == _TRADE) | (schedule == _STRETCH)
 
     def step(carry: tuple[_Place, Array], turn: Array) -> tuple[tuple[_Place, Array], Array]:
         (place, heading), move = carry, schedule[turn]
-        seeds, rescales = _random.split(_random.bits(move_seed, turn), 2), move == _RESCALE
-        point, hidden, offset = lax.cond(
-            rescales,
-            lambda: rates.rescale(seeds[0], heading, place.point, place.hidden, target),
-            lambda: (place.point, *_move_hidden(seeds[0], move, place, target)),
-        )
-        summary = density.summarise(hidden, target)
+        seeds = _random.split(_random.bits(move_seed, turn), 2)
+        way = jnp.where(move == _TRADE, heading, jnp.sign(_random.uniform_at(seeds[1], 1) - 0.5))
+        point, hidden, summed, offset = _propose(seeds[0], move, way, place, target)
+        summary = density.summarise(hidden, summed, target)
         ripened = density.ripe(density.rates_at(point, target).sigma, target)
-        exposures = rates.exposures(point, summary, ripened, target)
-        followed = rates.follow(place.point, point, exposures - place.exposures, target)
-        point = jnp.where(rescales, followed, point)
+        exposures = periods.exposures(summary, ripened, target)
+        followed = periods.follow(point, exposures - place.exposures, target)
+        point = jnp.where(rescales[turn], followed, point)
         value = density.log_density(point, summary, ripened, target)
+        if target.latent_stages:
+            given = hidden, summed, summary.busy, density.rates_at(point, target), target
+            value += lax.cond(summed.any(), lambda: firsts.log_density(*given), lambda: 0.0)
         accept = jnp.log(_random.uniform_at(seeds[1], 0)) < value - place.density + offset
-        new = _Place(point, hidden, summary, exposures, value)
-        place = lax.cond(accept | (move == _LOOK), lambda: new, lambda: place)
-        return (place, jnp.where(rescales & ~accept, -heading, heading)), accept & rescales
+        new = _Place(point, hidden, summed, summary, exposures, value)
+        place = lax.cond(accept | (move >= _SUM_OUT), lambda: new, lambda: place)
+        return (place, jnp.where((move == _TRADE) & ~accept, -heading, heading)), accept
 
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(density.summarise, hidden, target))
-    place = _Place(point, hidden, blank, jnp.zeros(target.periods + 1), jnp.zeros(()))
-    (place, heading), rescaled = lax.scan(step, (place, heading), jnp.arange(len(schedule)))
+    nobody = jnp.zeros(target.slots, bool)
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(density.summarise, hidden, nobody, target))
+    place = _Place(point, hidden, nobody, blank, jnp.zeros(target.periods), jnp.zeros(()))
+    (place, heading), accepted = lax.scan(step, (place, heading), jnp.arange(len(schedule)))
     if len(point):
         point = rates.update(rate_seed, place.point, place.summary, target)
-    accepted = rescaled.sum() + (point != place.point).any()
-    return point, place.hidden, heading, accepted / (1.0 + jnp.sum(schedule == _RESCALE))
+    accepted = jnp.sum(accepted & rescales) + (point != place.point).any()
+    return point, place.hidden, heading, accepted / (1.0 + rescales.sum())

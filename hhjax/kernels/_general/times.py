@@ -14,6 +14,8 @@ from hhjax.kernels._general.density import Hidden, Rates
 from hhjax.kernels._general.target import GeneralTarget
 from hhjax.kernels._sweeps import apart, at
 
+_REFLECT = 0.8  # the share of infections that are moved across, under one latent stage
+
 
 def _test(seed: Array, allowed: Array, log_ratio: Array, gain: Array) -> tuple[Array, Array]:
     accept = allowed & (_random.uniform(seed, 1, len(gain))[0] < jnp.exp(log_ratio))
@@ -65,16 +67,24 @@ def _proposal_ratio(hidden: Hidden, recovery: Array, stages: int, rate: Array) -
 def infections(
     seed: Array, hidden: Hidden, hazard: Array, rates: Rates, target: GeneralTarget
 ) -> tuple[Hidden, Array]:
-    """A random walk on each latent period, which reaches those too long for a fresh draw."""
+    """Move each infection across what its infector leaves open, or else by a random walk.
+
+    The walk is on the latent period's logarithm, and reaches those too long for a fresh draw.
+    """
     seeds, link = _random.split(seed, 2), density.linked(hidden, target)
-    jump = (3 * _random.uniform(seeds[0], 1, target.people)[0] - 1.5) / target.latent_stages**0.5
+    jump, kind = _random.uniform(seeds[0], 2, target.people)
+    begin, end = apart((at(hidden.onset, hidden.infector), at(hidden.recovery, hidden.infector)))
+    mirror = density.for_people(begin + jnp.minimum(end, hidden.onset), 0.0, target)
+    reflects = density.for_people(link, False, target) & (
+        kind < _REFLECT / target.latent_stages**0.5
+    )
+    jump = jnp.where(reflects, 0.0, (3 * jump - 1.5) / target.latent_stages**0.5)
     before = density.latent_periods(hidden, target)
-    after = apart(before * jnp.exp(jump))
+    after = jnp.where(reflects, before + 2 * hidden.infection - mirror, before * jnp.exp(jump))
+    after, jump = apart((after, jump))
     proposal = hidden._replace(infection=apart(hidden.infection + before - after))
     time = proposal.infection[: target.slots]
-    during = (at(hidden.onset, hidden.infector) < time) & (
-        time < at(hidden.recovery, hidden.infector)
-    )
+    during = (begin < time) & (time < end)
     allowed = density.for_people(during | ~link, True, target) & (target.household >= 0)
     gain = erlang.log_density(after, target.latent_stages, rates.sigma)
     gain -= erlang.log_density(before, target.latent_stages, rates.sigma)
