@@ -89,6 +89,10 @@ SAMPLED = {
     "community": (hhjax.SEIR(beta=0.4, gamma=0.8, sigma=1.0, community=0.15), {}),
     "untested": (hhjax.SIR(beta=0.9, gamma=0.5, detection=0.5), {"tested": False}),
     "all at once": (hhjax.SEIR(beta=1.5, gamma=0.5, sigma=1.2, detection=0.6, community=0.1), {}),
+    "before onset, and milder": (
+        hhjax.SEPIR(None, 1.2, 0.6, 1.0, 1.2, 1.8, detection=0.6, undetected_infectivity=0.4),
+        {},
+    ),
 }
 
 

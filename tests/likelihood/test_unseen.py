@@ -1,0 +1,143 @@
+"""Missed cases, spread before onset and late reports, against the plain models and the simulator."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+from numpyro.infer import Predictive
+from scipy import stats
+
+import hhjax
+from hhjax._core.family import How, Likelihood
+from hhjax._markov.family import FAMILY
+from hhjax._markov.likelihood.any_history import daily_onsets
+from hhjax._markov.likelihood.api import compiled_parts, packed_for
+from hhjax._markov.present import draw_hidden, draw_present
+from hhjax.distributions import HouseholdOnsets
+
+SIZES = {1: 1, 2: 1, 3: 1}
+slow = pytest.mark.slow
+
+
+def repeated(model, count):
+    return jax.tree.map(lambda x: np.broadcast_to(x, (count, *np.shape(x))) * 1.0, model)
+
+
+@pytest.mark.parametrize(
+    ("plain", "neutral", "likelihood"),
+    [
+        (hhjax.SIR(0.5, 0.6, 0.3), {"detection": 1.0}, hhjax.corrected_log_likelihood),
+        pytest.param(
+            hhjax.SIR(0.5, 0.6, 0.3), {"detection": 1.0}, hhjax.bpa_log_likelihood, marks=slow
+        ),
+        pytest.param(
+            hhjax.SEIR([0.9, 0.4], 0.6, 0.3, 0.7, imports=0.3, change_days=[6]),
+            {"detection": 1.0, "undetected_infectivity": 0.5, "reporting_delay": [1.0, 0, 0]},
+            hhjax.corrected_log_likelihood,
+            marks=slow,
+        ),
+    ],
+)
+def test_with_nothing_unseen_the_likelihood_is_the_plain_one(plain, neutral, likelihood):
+    data = hhjax.simulate(plain, SIZES, seed=1, households=40, min_households=40)
+    difference = likelihood(plain.replace(**neutral), data) - likelihood(plain, data)
+    assert abs(difference) < 1e-8
+
+
+def test_a_stage_before_onset_that_infects_nobody_is_a_latent_stage():
+    plain = hhjax.SEIR(None, 0.7, 0.4, 0.5, latent_stages=2)
+    data = hhjax.simulate(plain, 3, seed=1, design="sampled", households=60, follow_up_days=7)
+    np.testing.assert_allclose(
+        hhjax.within_log_likelihood(hhjax.SEPIR(None, 0.7, 0.4, 1.0, 1.0, 0.0), data),
+        hhjax.within_log_likelihood(plain, data),
+        atol=1e-8,
+    )
+
+
+def test_histories_with_late_reports_are_as_frequent_as_the_likelihood_says():
+    model = hhjax.SIR(0.8, 1.0, 0.5, reporting_delay=[0.3, 0.3, 0.4])
+    data = hhjax.simulate(model, 3, seed=2, households=20_000, min_households=20_000)
+    chance = np.exp(hhjax.within_log_likelihood(model, data))
+    those = data.first_day == data.days - 2
+    _, row, seen = np.unique(
+        daily_onsets(model, data)[those], axis=0, return_index=True, return_counts=True
+    )
+    expected = chance[those][row] * those.sum()
+    assert len(seen) == 10 and expected.sum() == pytest.approx(those.sum())
+    assert stats.chisquare(seen, expected, sum_check=False).pvalue > 1e-3
+
+
+EVERYTHING = hhjax.SEPIR(
+    [0.9, 0.5],
+    0.8,
+    0.4,
+    0.7,
+    1.5,
+    1.4,
+    detection=0.6,
+    undetected_infectivity=0.5,
+    reporting_delay=[0.2, 0.3, 0.3, 0.2],
+    imports=100.0,
+    change_days=[12],
+)
+
+
+@slow
+@pytest.mark.parametrize(
+    "model", [EVERYTHING, hhjax.SIR(0.4, 0.6, 0.3, imports=20.0, detection=0.5)], ids=["all", "SIR"]
+)
+def test_a_large_outbreak_is_predicted_with_what_it_hides(model):
+    """The truth is in the same outbreak, run for longer and with everyone tested."""
+    options = {"seed": 5, "days": 18, "late_start": 1}
+    data = hhjax.simulate(model, SIZES, **options)
+    packed = packed_for(model, data, "corrected")[0]
+    parts = compiled_parts(model, packed, "corrected")
+    sizes = parts.clusters @ np.arange(1, parts.clusters.shape[1] + 1)
+    expected = (parts.force * sizes[packed.calendar.period])[8:18]
+    assert len(data.size) > 5_000
+    assert data.new_households[8:].sum() / expected.sum() == pytest.approx(1, abs=0.03)
+    assert np.abs((data.new_households[8:] - expected) / np.sqrt(2 * expected)).max() < 4
+
+    fit, models = Likelihood(FAMILY, model, data, How("corrected")), repeated(model, 16)
+    hidden, present = draw_hidden(fit, models), draw_present(fit, models, 0)
+    tested = hhjax.simulate(model, SIZES, tested=True, **options)
+    waiting = present.latent.sum(1) + present.people[..., 1 : 1 + model.latent_stages].sum((1, 2))
+    found = hidden.infections.mean() - waiting.mean()
+    assert found == pytest.approx(tested.people.infected.sum(), rel=0.04)
+    if hidden.unreported is not None:
+        seen = np.bincount(data.case_day - 1)[-3:]
+        nowcast = seen + hidden.unreported.mean(0)[-3:]
+        np.testing.assert_allclose(nowcast, seen / np.array([0.8, 0.5, 0.2]), rtol=0.12)
+        assert not hidden.unreported[:, :-3].any()
+
+
+@slow
+def test_observe_draws_and_scores_histories_with_late_reports():
+    model = hhjax.SIR(0.6, 0.9, 0.3, detection=0.7, reporting_delay=[0, 0.5, 0.5])
+    data = hhjax.simulate(model, SIZES, seed=1, households=30, min_households=30)
+    onsets = HouseholdOnsets(model, data)
+    traced = jax.jit(onsets.log_prob)(onsets.observed)
+    np.testing.assert_allclose(traced, onsets.log_prob(onsets.observed), atol=1e-8)
+    predict = Predictive(lambda: hhjax.observe("x", model, data, predict=True), num_samples=50)
+    drawn = predict(jax.random.key(0))
+    # Nothing is reported on the day of its onset.
+    assert drawn["x"][..., -2].any() and not drawn["x"][..., -1].any()
+    counts = drawn["x_new_households"]
+    assert counts[:, -2].any() and not counts[:, -1].any()
+
+
+def test_late_reports_that_cannot_be_are_refused():
+    data = hhjax.LineList.from_counts([[1, 1, 2], [1, 1]], 3)
+    for delay, message in [
+        ([0, 1], "household 1 has an onset on 3 in a file that ends on 3"),
+        ([0.5, 0.2], "sums to 0.7"),
+        (0.5, "chances of a delay"),
+    ]:
+        with pytest.raises(hhjax.InputError, match=message):
+            hhjax.fit(data, reporting_delay=delay)
+    with pytest.raises(hhjax.InputError, match="without reporting_delay"):
+        hhjax.fit(data, reporting_delay=[0.5, 0.5], method="exact")
+    sampled = replace(hhjax.LineList.from_counts([[1, 2]], 3), design="sampled")
+    with pytest.raises(hhjax.InputError, match="complete design only"):
+        hhjax.fit(sampled, reporting_delay=[0.5, 0.5])
