@@ -55,10 +55,12 @@ def test_a_stage_before_onset_that_infects_nobody_is_a_latent_stage():
     )
 
 
+@slow
 def test_histories_with_late_reports_are_as_frequent_as_the_likelihood_says():
     model = hhjax.SIR(0.8, 1.0, 0.5, reporting_delay=[0.3, 0.3, 0.4])
     data = hhjax.simulate(model, 3, seed=2, households=20_000, min_households=20_000)
-    chance = np.exp(hhjax.within_log_likelihood(model, data))
+    packed, index = packed_for(model, data, "corrected")
+    chance = np.exp(compiled_parts(model, packed, "corrected").within)[index.history]
     those = data.first_day == data.days - 2
     _, row, seen = np.unique(
         daily_onsets(model, data)[those], axis=0, return_index=True, return_counts=True

@@ -52,6 +52,13 @@ class Calendar:
         """[days] as in `Copies`."""
         return jnp.maximum(self.period[: self.days] - self.periods, 0)
 
+    @property
+    def alpha_period(self) -> jax.Array:
+        period = self.period[: self.days]
+        if self.recent is None:
+            return period
+        return jnp.append(jnp.arange(self.periods + 1), self.recent)[period]
+
     def daily_alpha(self, model: Model) -> jax.Array:
         """[days], or NaN if the model changes alpha on other days than the data were packed for."""
         if model.alpha is None or np.shape(model.alpha) not in (
@@ -63,9 +70,7 @@ class Calendar:
                 f"{'none' if model.alpha is None else np.shape(model.alpha)}. Pack them with a "
                 "model like the one that you evaluate. For many models at once use jax.vmap."
             )
-        period = self.period[: self.days]
-        if self.recent is not None:
-            period = jnp.append(jnp.arange(self.periods + 1), self.recent)[period]
+        period = self.alpha_period
         alpha = jnp.atleast_1d(model.alpha)[period]
         if not model.change_days:
             return alpha

@@ -8,16 +8,24 @@ from hhjax._markov.likelihood.cluster import toeplitz
 from hhjax._markov.models import Model
 
 
-def _latent_day(model: Model) -> tuple[jax.Array, jax.Array]:
-    """Where one day takes people from each latent stage, and those infected evenly through it.
+def _latent_day(model: Model, growth: jax.Array | None = None) -> tuple[jax.Array, jax.Array]:
+    """Where one day takes people from each latent stage, and those infected in the course of it:
+    evenly, or more and more at the rate `growth`.
 
     The last column of each is past the last stage.
     """
     stages = model.latent_stages
     rate = stages * model.sigma
     k = jnp.arange(stages)
-    poisson = jnp.exp(k * jnp.log(rate) - rate - jax.scipy.special.gammaln(k + 1.0))
-    onward, even = toeplitz(poisson, stages), (1 - jnp.cumsum(poisson)) / rate
+
+    def poisson(mean: jax.Array) -> jax.Array:
+        return jnp.exp(k * jnp.log(mean) - mean - jax.scipy.special.gammaln(k + 1.0))
+
+    onward, even = toeplitz(poisson(rate), stages), (1 - jnp.cumsum(poisson(rate))) / rate
+    if growth is not None:
+        r = jnp.where(jnp.abs(growth) < 1e-6, 1e-6, growth)
+        even = (1 - jnp.cumsum(poisson(rate + r))) * (rate / (rate + r)) ** k / (rate + r)
+        even *= -r / jnp.expm1(-r)
     return (
         jnp.concatenate([onward, 1 - onward.sum(1, keepdims=True)], axis=1),
         jnp.append(even, 1 - even.sum()),
@@ -41,9 +49,9 @@ def emerging(model: Model, infected: jax.Array) -> tuple[jax.Array, jax.Array]:
     return after[:, -1], after[:, :-1]
 
 
-def pulse(model: Model, days: int) -> tuple[jax.Array, jax.Array]:
-    """`emerging` for one household, infected at a uniform time on the first day."""
-    first = _latent_day(model)[1] if model.latent_stages else 1.0
+def pulse(model: Model, days: int, growth: jax.Array | None = None) -> tuple[jax.Array, jax.Array]:
+    """`emerging` for one household, infected at some time on the first day."""
+    first = _latent_day(model, growth)[1] if model.latent_stages else 1.0
     return emerging(model, jnp.zeros((days, model.latent_stages + 1)).at[0].set(first))
 
 

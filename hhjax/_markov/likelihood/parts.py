@@ -112,7 +112,7 @@ def likelihood_parts(
     if packed.unseen is not None:
         whole = None if covariance is None else covariance[0]  # it has one window
         given = packed.unseen, households.share, calendar, force, alpha * first_day, whole
-        unseen = through_unseen(model, *given, exponential)
+        unseen = through_unseen(model, *given, growth, exponential)
         force, whole, spread = unseen[:3]
         covariance = None if whole is None else whole[None]
     clusters = cluster_pmfs(model, households, calendar.terms, calendar.recent)

@@ -170,16 +170,20 @@ def through_unseen(
     emerging: jax.Array,
     first_day: jax.Array,
     covariance: jax.Array | None,
+    growth: jax.Array,
     exponential: Exponential | None,
 ) -> Unseen:
     """Carry the force of the seen households through the hidden clusters.
 
     `emerging` [days] counts the households that they infect, as those become infectious, and has
     this `covariance`. `first_day` counts those that do so on their infector's first day, whose
-    first onsets on that day belong to G.
+    first onsets on that day belong to G. `growth` is from `growth_rates`.
     """
     days, alpha = calendar.days, calendar.daily_alpha(model)
-    values = day_entries(model, chains.households, chains.entries, jnp.zeros(1), 2, exponential)
+    # Infections come later in their day the faster the growth. One rate stands for all periods.
+    weight = calendar.count[:days] + 1e-9
+    r = growth[1 + calendar.alpha_period] @ weight / weight.sum()
+    values = day_entries(model, chains.households, chains.entries, r[None], 2, exponential)
     moments = jnp.stack([values[:, 0], values[:, 1:-1].sum(1), values[:, -1]])[:, chains.blocks]
     moments, copy = moments.swapaxes(0, 1), calendar.copy
     day, active = moments[0, :, :, :-1], chains.people[..., 1:].any(-1)
@@ -209,7 +213,7 @@ def through_unseen(
     )
     left = jnp.einsum("ts,tsk->k", early[calendar.last, 0, :, :-1], marks)
     time_early, own_early = early[:, 1].sum((1, 2)), jnp.append(early[:, 0, :, -1].sum(1), left)
-    delay, waiting = pulse(model, days)
+    delay, waiting = pulse(model, days, r)
     infects = alpha[:, None] * toeplitz(delay, days)
     generations = _resolvent(time @ infects)
     cluster = generations @ own
