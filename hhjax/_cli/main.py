@@ -66,6 +66,9 @@ def _tune_process() -> None:
     atexit.register(gc.freeze)
     # BLAS threads only spin on matrices this small, and starve the fit's own threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Later versions of XLA compile a small loop as one kernel. That of JAX 0.10 has to be told.
+    loops = "xla_cpu_small_while_loop_byte_threshold=65536"
+    os.environ.setdefault("XLA_FLAGS", f"--xla_backend_extra_options={loops}")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

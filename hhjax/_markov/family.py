@@ -146,7 +146,7 @@ class Markov(Family):
         return route.choose_route(data, shape, prior, method, sampler, *population)
 
     def size_class(self, fit: Likelihood) -> Hashable:
-        exactly = (fit.sizes.get(name) for name in ("days", "terms", "contour", "burst"))
+        exactly = (fit.sizes.get(name) for name in ("days", "terms", "contour"))
         return *exactly, max(fit.sizes["edges"], 128).bit_length() // 2
 
     def sample_exact(

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import hhjax
+from hhjax._markov.likelihood.api import compiled_parts
 from hhjax._markov.likelihood.pack import pack, roomier
 from hhjax._markov.likelihood.parts import likelihood_parts
 
@@ -75,3 +76,21 @@ def test_other_change_days_get_no_number():
     calendar = pack(model, hhjax.LineList.from_counts([[1, 1, 2]], 3), between=True)[0].calendar
     np.testing.assert_array_equal(calendar.daily_alpha(model)[:3], [0.3, 0.2, 0.2])
     assert np.isnan(calendar.daily_alpha(model.replace(change_days=[3]))).all()
+
+
+@pytest.mark.slow
+def test_a_long_outbreaks_windows_give_what_one_whole_covariance_does():
+    model = hhjax.SEIR(0.15, 0.4, 1 / 3, 0.5, imports=1.0)
+    data = hhjax.simulate(model, {2: 1, 3: 1}, seed=1, days=150)
+    packs = [pack(model, data, between=True, floors={"window": w})[0] for w in (0, 1000)]
+    assert [len(packed.graph.begun) for packed in packs] == [10, 1]
+    windows, whole = (compiled_parts(model, packed, "corrected") for packed in packs)
+    np.testing.assert_allclose(windows.variance, whole.variance, atol=1e-7)
+    np.testing.assert_allclose(windows.between, whole.between, atol=1e-6)
+
+
+def test_the_graph_grows_with_the_days_and_not_with_their_square():
+    model = hhjax.SIR(0.12, 0.4, 1 / 3, imports=2.0)
+    short, long = (hhjax.simulate(model, 3, seed=1, days=days) for days in (200, 2000))
+    edges = [pack(model, data, between=True)[0].graph.entry.size for data in (short, long)]
+    assert edges[1] <= 15 * edges[0]

@@ -115,9 +115,11 @@ def plan_calendar(
     infectious = np.convolve(onsets, np.exp(-0.5 * np.arange(20)))[: data.days] - onsets
     ratio = (count + 1e-9) / (count + infectious + 1)
     needed = np.minimum(count, np.log(1e-2 / (infectious + 1)) / np.log(ratio))
-    # With a latent period the series falls far faster than that.
-    least = 16 if not model.latent_stages else 8 if count.max() > 4 else 4
-    terms = padding.coarse("terms", min(needed.max(), _MAX_TERMS), least)
+    most = int(min(needed.max(), _MAX_TERMS))
+    if model.latent_stages:  # the series then falls far faster, and its chains are larger
+        terms = padding.fine("terms", most + 1, 8 if count.max() > 4 else 4)
+    else:
+        terms = padding.coarse("terms", most, 16)
     if model.presymptomatic_stages:
         terms = padding.exactly("terms", 4)  # few pass both stages before onset within a day
     silent = 0 if types.silent is None else int(types.silent.sum())

@@ -1,5 +1,6 @@
 """Backward and forward passes over the graph of histories. They know no model, only its edges."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -9,6 +10,7 @@ from hhjax._core.autodiff import safe_log, take
 from hhjax._markov.likelihood.graph import Graph
 
 _ROW = 16  # XLA adds longer rows into an array by a slower route
+_MANY = 256  # edges
 
 
 def _collect(values: jax.Array, index: jax.Array, size: int) -> jax.Array:
@@ -109,12 +111,18 @@ def covariance(
 
     def retreat(ahead: jax.Array, today: tuple) -> tuple[jax.Array, tuple]:
         """`ahead` is [slots, window]: E[X on each later day | slot]."""
-        column, (moves, first, leaving, slot, to) = today
+        column, (moves, first, leaving, slot, to, busy) = today
         product = _collect(leaving * first, to, slots) @ ahead
         here = (columns == column)[None, :]
-        ahead = _collect(
-            jnp.where(here, first[:, None], moves[:, None] * take(ahead, to)), slot, slots
-        )
+
+        def along(n: int) -> jax.Array:
+            rows = jnp.where(here, first[:n, None], moves[:n, None] * take(ahead, to[:n]))
+            return _collect(rows, slot[:n], slots)
+
+        if len(to) < _MANY:
+            ahead = along(len(to))
+        else:  # most days of a growing outbreak are nearly all padding
+            ahead = jax.lax.cond(busy, partial(along, len(to)), partial(along, len(to) // 6))
         return ahead, (product, ahead[: graph.weight.shape[1]])
 
     def one_window(ahead: jax.Array, given: tuple) -> tuple[jax.Array, jax.Array]:
@@ -128,16 +136,9 @@ def covariance(
         earlier = jnp.pad(ahead[:, : window - stride], ((0, 0), (stride, 0)))
         return earlier, half + half.T - (mean * weight[:, None]).T @ mean
 
-    square = (leaving * moments[1]).sum(1)
-    days = (
-        moves,
-        moments[0],
-        leaving,
-        graph.slot,
-        graph.to,
-        graph.weight.astype(moves.dtype),
-        square,
-    )
+    square, weight = (leaving * moments[1]).sum(1), graph.weight.astype(moves.dtype)
+    busy = graph.entry[:, graph.entry.shape[1] // 6] > 0
+    days = moves, moments[0], leaving, graph.slot, graph.to, busy, weight, square
     windows = tuple(x.reshape(-1, stride, *x.shape[1:]) for x in days)
     end = jnp.zeros((slots, window), moves.dtype)
     return jax.lax.scan(one_window, end, (windows, graph.begun), reverse=True)[1]
