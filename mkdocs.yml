@@ -47,15 +47,15 @@ nav:
       - command-line.md
       - report.md
   - Models:
-      - choosing.md
+      - choosing-a-method.md
       - models.md
+      - unseen.md
       - profile.md
       - final-size.md
       - real-studies.md
   - Python:
       - api.md
       - simulating.md
-      - batches.md
       - reference.md
   - Check the work:
       - mathematics.md

@@ -1,14 +1,17 @@
 """The manual's Python examples run, and its links lead somewhere."""
 
 import re
+import shlex
 import shutil
 from pathlib import Path
 
 import matplotlib
 import pytest
 
+from hhjax._cli.main import main
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page):
@@ -24,6 +27,18 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", "examples")
     exec(compile("\n".join(examples(page)), page, "exec"), {})
     assert capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "command", re.findall(r"`hhjax (fit examples/.*?)`", (ROOT / "README.md").read_text())
+)
+def test_the_readmes_commands_run(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    with pytest.raises(SystemExit, match="0"):
+        main([*shlex.split(command), "--draws", "250"])
+    assert list(tmp_path.glob("*/report.html"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
