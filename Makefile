@@ -18,7 +18,7 @@ $(TEST_VENV)/installed: pyproject.toml
 
 site: $(TEST_VENV)/installed
 	$(TEST_VENV)/bin/python -m pip install --quiet --editable ".[site]"
-	$(TEST_VENV)/bin/python -m mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(TEST_VENV)/bin/python -m mkdocs build --strict
 
 demo: .venv-demo/installed
 	.venv-demo/bin/hhjax fit examples/outbreak.csv --out demo-output --overwrite
