@@ -8,6 +8,8 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 import hhjax
 
 REAL = Path(os.environ.get("HHJAX_SHARED", Path(__file__).parents[2] / "shared")) / "data/real"
@@ -17,13 +19,16 @@ COLUMNS = ["mean", "sd", "median", "lower", "upper"]
 def show(title, data, **options):
     start = time.process_time()
     table = hhjax.summary(hhjax.fit(data, model="final-size", progress=False, **options))
-    print(f"\n{title}: {time.process_time() - start:.1f} CPU s\n{table[COLUMNS].round(3)}")
+    print(f"\n{title}: {time.process_time() - start:.1f} CPU s")
+    print(table[COLUMNS].round(3).to_string())
 
 
 def tecumseh():
     data = hhjax.read_linelist(REAL / "tecumseh_flu_1978.csv", design="cohort")
     flat = {"beta": (0, 5), "community": (0, 5), "size_exponent": 0}
-    print(hhjax.find_map(data, model="final-size", prior=flat))
+    best = hhjax.find_map(data, model="final-size", prior=flat)
+    outside, housemate = -np.expm1([-best.community, -best.beta])
+    print(f"At the peak, the risk from outside is {outside:.4f}; from a housemate, {housemate:.4f}")
     show("Tecumseh", data, prior=flat)
 
 
