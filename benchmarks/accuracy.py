@@ -89,7 +89,7 @@ def main(wanted):
                 found = posteriors(name, datasets, method)
                 rows.append([name, method, *(cell(found[n], exact[n]) for n in exact)])
     print("Each cell: rms error of the mean in exact sd, and the median of sd over exact sd.")
-    table(["Outbreaks", "Method", *LABELS.values(), "σ or imports"], rows)
+    table(["Outbreaks", "Method", *LABELS.values(), "sigma or imports"], rows)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from hhjax._results.result import record_of
 
 
 def against_the_file(result, data, frame):
-    """The file's cases are matched by household and day, which is all that the fit can tell apart."""
+    """Cases are matched by household and day, which is all that the fit can tell apart."""
     frame = frame.assign(home=frame.household.astype(str)).set_index("person")
     labels = np.array([str(label) for label in data.day_labels()])
     ours = list(zip(data.household[data.case_household], labels[data.case_day - 1], strict=True))
@@ -49,6 +49,7 @@ def main():
         latent_stages=3,
         estimate=["imports"],
         prior={"latent_period": "10+-2"},
+        progress=False,
         population_households=len(data.size),
         population_sizes=Counter(data.size.tolist()),
     )
@@ -56,6 +57,7 @@ def main():
     RUNS.mkdir(exist_ok=True)
     hhjax.save(result, RUNS / "hagelloch.nc")
     print(f"{seconds:.0f} CPU s in all", record.diagnostics)
+    print(*(finding.message for finding in record.findings), sep="\n")
     print(hhjax.summary(result).round(3).to_string())
     against_the_file(result, data, pd.read_csv(path))
     sys.exit(int(seconds > 300 or not record.passed))

@@ -3,7 +3,7 @@
 Run as `python -m benchmarks.exact_joint_general [RUNS]`. Rates are drawn from the prior and an
 outbreak from the model. A right kernel leaves their joint distribution as it is, so every function
 of (rates, hidden epidemic, data) changes by zero on average: both over a few sweeps from the truth,
-which finds a wrong move, and over many from `init`, which also finds a state that cannot be reached.
+which finds a wrong move, and over many from `init`, which also finds a state out of reach.
 """
 
 import heapq

@@ -53,7 +53,7 @@ def test_all_features_together_keep_the_joint_distribution(finite):
 
 @pytest.mark.parametrize("name", MUTANTS)
 def test_it_fails_without_a_proposal_ratio(name):
-    assert largest(True, 150, list(MUTANTS).index(name)) > LIMIT
+    assert largest(name != "first cases", 150, list(MUTANTS).index(name)) > LIMIT
 
 
 def example(seed, finite=True):
@@ -103,7 +103,9 @@ def test_the_density_on_the_grid_is_that_of_all_pairs():
     @jax.jit
     def on_grid(state, target):
         point = target.prior.point(target.prior.logs_of(state.position))
-        summary = density.summarise(density.Hidden(*state[1:5]), np.zeros(target.slots, bool), target)
+        summary = density.summarise(
+            density.Hidden(*state[1:5]), np.zeros(target.slots, bool), target
+        )
         ripened = density.ripe(state.position["sigma"], target)
         return density.log_density(point, summary, ripened, target) - target.prior.log_density(
             point
