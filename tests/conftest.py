@@ -7,7 +7,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import jax
 import pytest
 
+from hhjax._core import compute
+
 jax.config.update("jax_enable_x64", True)
+# A test calls most programs once, so they are compiled in haste. Those of a fit run for long.
+jax.config.update("jax_disable_most_optimizations", True)
+for options in compute._CPU_OPTIONS, compute.SWEEP_OPTIONS:
+    options["xla_backend_optimization_level"] = 2
 # Most of the suite's time is compilation, which this shares between workers and between runs.
 _CACHE = Path(__file__).parents[1] / ".pytest_cache/jax"
 jax.config.update(
