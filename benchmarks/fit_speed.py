@@ -1,14 +1,17 @@
 """Whole calls of `fit`, against the yardstick and the first release.
 
-python -m benchmarks.fit_speed [NAME ...], with names from CASES or "shell"; by default all.
+python -m benchmarks.fit_speed [NAME ...], with names from CASES, "shell" or "large"; by default
+all. With "alone" the first release is left out.
 """
 
 import json
 import sys
 import tempfile
+from math import nan
+from pathlib import Path
 
 from benchmarks.peer import shared_folder, yardstick
-from benchmarks.release import ROOT, both, python, release_folder
+from benchmarks.release import ROOT, both, measured, python, release_folder
 from benchmarks.study import table
 
 PAPER = "data/paper/outbreak_01.csv"
@@ -22,9 +25,9 @@ CASES = {
     "hong-kong": (
         "data/real/hong_kong_flu_2008.csv",
         HONG_KONG,
-        {"model": "seir", "estimate": ["community"], "draws": 150},
+        {"model": "seir", "estimate": ["community"], "draws": 250},
     ),
-    "mixed-seir": ("data/simulated/mixed_sizes.csv", {}, {"model": "seir", "draws": 150}),
+    "mixed-seir": ("data/simulated/mixed_sizes.csv", {}, {"model": "seir", "draws": 250}),
 }
 
 FITS = """
@@ -40,16 +43,16 @@ print(json.dumps([numpy.median(rates[1:]), seconds[0] - numpy.median(seconds[1:]
 """
 
 
-def fits(names, shared):
+def fits(names, shared, alone):
     """The median of three calls, after a first one that imports and compiles."""
     speed, rows = yardstick(), []
     for name in names:
         file, *arguments = CASES[name]
-        (now, once), (then, once_then) = both(FITS, json.dumps([str(shared / file), *arguments]))
-        peer = f"{now / speed:.0f}" if file == PAPER else ""
-        rows.append(
-            [name, f"{now:,.0f}", peer, f"{now / then:.2f}", f"{once:.1f}", f"{once_then:.1f}"]
-        )
+        given = FITS, json.dumps([str(shared / file), *arguments])
+        now, then = (measured(ROOT, *given), [nan, nan]) if alone else both(*given)
+        peer = f"{now[0] / speed:.0f}" if file == PAPER else ""
+        cells = f"{now[0]:,.0f}", peer, f"{now[0] / then[0]:.2f}", f"{now[1]:.1f}", f"{then[1]:.1f}"
+        rows.append([name, *cells])
         print(rows[-1], flush=True)
     print(f"\nThe yardstick made {speed:.1f} effective samples per CPU second.")
     header = ["Fit", "Effective samples per CPU s", "Times the yardstick", "Times 0.1.0"]
@@ -67,9 +70,24 @@ def shell(shared):
     table(["hhjax fit", "Empty cache, CPU s", "Warm cache, CPU s"], rows)
 
 
+def large(shared):
+    """The whole SEIR command for eight cases, with and without the one in a household of 24."""
+    rows = []
+    lines = (shared / "faults/one_large_household.csv").read_text().splitlines(keepends=True)
+    for name, cases in ("with", lines), ("without", [x for x in lines if ",24," not in x]):
+        with tempfile.TemporaryDirectory() as work:
+            Path(work, "cases.csv").write_text("".join(cases))
+            command = ["fit", f"{work}/cases.csv", "--model", "seir", "--out", work]
+            seconds = python(ROOT, "-m", "hhjax", *command, cache=f"{work}/cache")[1]
+        rows.append([name, f"{seconds:.1f}"])
+    table(["The large household", "CPU s, empty cache"], rows)
+
+
 if __name__ == "__main__":
-    wanted, folder = sys.argv[1:] or [*CASES, "shell"], shared_folder().resolve()
-    if cases := [name for name in wanted if name != "shell"]:
-        fits(cases, folder)
+    wanted, folder = sys.argv[1:] or [*CASES, "shell", "large"], shared_folder().resolve()
+    if cases := [name for name in wanted if name in CASES]:
+        fits(cases, folder, "alone" in wanted)
     if "shell" in wanted:
         shell(folder)
+    if "large" in wanted:
+        large(folder)

@@ -1,6 +1,6 @@
 """What the likelihood costs: python -m benchmarks.likelihood_speed [PART ...]
 
-The parts are values, rates, exponentials and release.
+The parts are values, rates, exponentials, days and release.
 """
 
 import resource
@@ -14,7 +14,7 @@ import numpy as np
 
 import hhjax
 from benchmarks import plain_recipe
-from benchmarks.release import both
+from benchmarks.release import ROOT, both, measured
 from benchmarks.study import cpu_seconds, table
 from hhjax._core.family import How, Likelihood
 from hhjax._markov.family import FAMILY
@@ -42,6 +42,17 @@ for name in "bpa", "corrected":
             times.append(time.process_time() - start)
         found[f"{name} {kind}"] = times[0], sorted(times)[50]
 print(json.dumps(found))
+"""
+DAYS = """
+import json, sys, time, jax, hhjax
+jax.config.update("jax_enable_x64", True)
+model = hhjax.SIR(0.12, 0.4, 1 / 3, imports=2.0)
+data, times = hhjax.simulate(model, 3, seed=1, days=int(sys.argv[1])), []
+for _ in range(10):
+    start = time.process_time()
+    hhjax.corrected_log_likelihood(model, data).block_until_ready()
+    times.append(time.process_time() - start)
+print(json.dumps([len(data.size), sorted(times)[4] * 1e3]))
 """
 LIKELIHOODS = {
     "within": lambda *given, **options: hhjax.within_log_likelihood(*given, **options).sum(),
@@ -151,6 +162,15 @@ def exponentials():
     table(["Model", "Exponential", "Value (CPU ms)", "Gradient"], rows)
 
 
+def days():
+    (now, then), long = both(DAYS, 200), measured(ROOT, DAYS, 2000)
+    rows = {"200 days": now, "200 days, 0.1.0": then, "2,000 days": long}
+    table(
+        ["Corrected likelihood", "Households", "CPU ms", "Times the first row"],
+        [[name, n, f"{ms:.1f}", f"{ms / now[1]:.1f}"] for name, (n, ms) in rows.items()],
+    )
+
+
 def release():
     now, then = both(BOTH_MODES)
     rows = [
@@ -161,6 +181,6 @@ def release():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (values, rates, exponentials, release)}
+    parts = {part.__name__: part for part in (values, rates, exponentials, days, release)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -25,7 +25,7 @@ def release_folder():
 
 def python(folder, *arguments, cache=None):
     """Run Python on the hhjax in `folder`. Gives what it printed, and its CPU seconds."""
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")}
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("JAX_", "XLA_"))}
     environment |= {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"}
     if cache:
         environment["JAX_COMPILATION_CACHE_DIR"] = str(cache)
@@ -42,7 +42,11 @@ def python(folder, *arguments, cache=None):
     return done.stdout, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
+def measured(folder, code, *arguments):
+    """The JSON that `code` prints last."""
+    return json.loads(python(folder, "-c", code, *arguments)[0].splitlines()[-1])
+
+
 def both(code, *arguments):
-    """The JSON that `code` prints last, under this checkout and then under the release."""
-    printed = (python(folder, "-c", code, *arguments)[0] for folder in (ROOT, release_folder()))
-    return [json.loads(text.splitlines()[-1]) for text in printed]
+    """`measured` under this checkout, and then under the release."""
+    return [measured(folder, code, *arguments) for folder in (ROOT, release_folder())]

@@ -40,12 +40,3 @@ def pad(array: np.ndarray, *shape: int, value: float = 0) -> np.ndarray:
     """Extend the leading axes of `array` to `shape`."""
     extra = [(0, new - old) for new, old in zip(shape, array.shape, strict=False)]
     return np.pad(array, extra + [(0, 0)] * (array.ndim - len(shape)), constant_values=value)
-
-
-def stack_by(group: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """Where each item begins, when those of one group lie end to end."""
-    order = np.argsort(group, kind="stable")
-    total = np.cumsum(size[order]) - size[order]
-    offset = np.empty_like(total)
-    offset[order] = total - total[np.searchsorted(group[order], group[order])]
-    return offset

@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hhjax._core.padding import Padding, pad, stack_by
+from hhjax._core.padding import Padding, pad
+from hhjax._core.ragged import stack_by
 from hhjax._errors import InputError
 from hhjax._markov.chain import Chain, Structure, chain, transition_rates
 from hhjax._markov.models import Model

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse, special
 
 from hhjax._core.family import Likelihood, Variable
+from hhjax._core.ragged import join
 from hhjax._data.people import People
 from hhjax._persons.derived import kind_values
 from hhjax._profile.likelihood import Extras
 from hhjax._profile.pack import Layout, first_day
-from hhjax._profile.scenarios import join
 from hhjax._profile.timeline import NEVER
 
 MOST_PAIRS = 2_000_000

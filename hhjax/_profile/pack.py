@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from hhjax._core.padding import Padding, pad
+from hhjax._core.ragged import join
 from hhjax._data.people import People
 from hhjax._persons.kinds import (
     Homes,
@@ -23,7 +24,7 @@ from hhjax._persons.kinds import (
     versions,
 )
 from hhjax._profile.model import Profile
-from hhjax._profile.scenarios import MOST_ROWS, Scenarios, TooMany, join, scenarios
+from hhjax._profile.scenarios import MOST_ROWS, Scenarios, TooMany, scenarios
 from hhjax._profile.timeline import NEVER, Timeline, first_of, timeline
 
 

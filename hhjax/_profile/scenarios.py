@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hhjax._core.ragged import join, runs
 from hhjax._data.people import People
 from hhjax._errors import InputError
 from hhjax._persons.kinds import Versions
@@ -32,19 +33,6 @@ class Scenarios(NamedTuple):
     person: np.ndarray
     version: np.ndarray
     onset: np.ndarray  # NEVER for the uninfected
-
-
-def runs(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For runs of these lengths laid end to end: each element's run, and its rank in that."""
-    run = np.repeat(np.arange(len(counts)), counts)
-    return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
-
-
-def join(left: np.ndarray, right: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Every pair of places with the same key below `count`. The keys in `right` are in order."""
-    sizes = np.bincount(right, minlength=count)
-    run, rank = runs(sizes[left])
-    return run, (np.cumsum(sizes) - sizes)[left[run]] + rank
 
 
 def scenarios(

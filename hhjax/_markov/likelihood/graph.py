@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hhjax._core.padding import Padding, pad, stack_by
+from hhjax._core.padding import Padding, pad
+from hhjax._core.ragged import runs, stack_by
 from hhjax._markov.likelihood.entries import ZERO
 
 
@@ -64,12 +65,6 @@ def find_nodes(kind: np.ndarray, onsets: np.ndarray, days: int) -> Nodes:
     return Nodes(history[one[of]], day, shown[one[of]], shown[onward], after)
 
 
-def _runs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For runs of these lengths end to end, each place's run and its rank within it."""
-    run = np.repeat(np.arange(len(lengths)), lengths)
-    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
-
-
 def connect(
     nodes: Nodes,
     step: np.ndarray,
@@ -97,7 +92,7 @@ def connect(
         array[where] = values
         return array[:days]
 
-    of, rank = _runs(width)
+    of, rank = runs(width)
     node_of = laid((day[of], slot[of] + rank), node[of], n_slots, n_nodes)
     following = laid((day, node), node[nodes.next], n_nodes, 1)
 
@@ -105,7 +100,7 @@ def connect(
     row, column, entry = map(np.concatenate, zip(*cells, strict=True))
     filled = np.array([len(cell[0]) for cell in cells])
     edges = filled[step] * (day < days)
-    of, rank = _runs(edges)
+    of, rank = runs(edges)
     mixed = np.argsort(rank, kind="stable")  # likewise, so that neighbours are of different nodes
     of, rank = of[mixed], rank[mixed]
     cell = (np.cumsum(filled) - filled)[step[of]] + rank
