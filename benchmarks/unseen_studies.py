@@ -24,7 +24,7 @@ def uk(folder):
         people, design="sampled", follow_up_days=40, numeric_covariates=["by_size"]
     )
     prior = {"incubation_period": 5.8, "undetected_infectivity": 0.35, "rate_ratio": 2}
-    return data, {"model": "sepir", "latent_stages": 2, "prior": prior}
+    return data, {"model": "sepir", "presymptomatic_stages": 2, "prior": prior}
 
 
 def vo(folder):
@@ -37,7 +37,7 @@ def main(chosen):
     RUNS.mkdir(exist_ok=True)
     for study in chosen:
         data, options = {"uk": uk, "vo": vo}[study](shared_folder() / "data/real")
-        result = hhjax.fit(data, draws=150, progress=False, **options)
+        result = hhjax.fit(data, draws=125, progress=False, **options)
         print(data, f"{data.people.infected.sum()} infections, {time.process_time():.0f} CPU s")
         print(hhjax.summary(result)[["median", "lower", "upper"]].round(3).to_string())
         hhjax.write_report(result, RUNS / f"unseen_{study}.html")

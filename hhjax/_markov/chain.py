@@ -17,7 +17,7 @@ import numpy as np
 from hhjax._errors import InputError
 from hhjax._markov.models import Model
 
-MAX_STATES = 20_000
+MAX_STATES = 25_000
 
 # A transition's rate is a count of people times one entry of the rate table, and for a contact
 # times the household's infectiousness. The entry is a cause times the chance of an outcome.

@@ -45,13 +45,13 @@ def _each_distinct(program: Callable[[Model], Any], models: Model) -> Any:
     return jax.tree.map(lambda x: x[inverse], found)
 
 
-def _before_onset(models: Model, types: Types) -> dict[str, Variable]:
+def _before_onset(models: Model, types: Types, dear: bool) -> dict[str, Variable]:
     named = {
         "incubation_period": thresholds.incubation_period(models),
         "presymptomatic_share": thresholds.presymptomatic_share(models),
         "serial_interval": thresholds.serial_interval(models),
     }
-    if types.members.max() > 1:
+    if dear and types.members.max() > 1:
         plain = thresholds.undisturbed(models).replace(change_days=())
         at_home = _each_distinct(lambda models: realised(models, types).T, plain)
         named["household_generation_time"], named["household_serial_interval"] = at_home.T
@@ -59,7 +59,7 @@ def _before_onset(models: Model, types: Types) -> dict[str, Variable]:
 
 
 def quantities(
-    fit: Likelihood, models: Model, census: Mapping[int, int] | None
+    fit: Likelihood, models: Model, census: Mapping[int, int] | None, dear: bool = True
 ) -> dict[str, Variable]:
     data, sizes = fit.data, attack_sizes(fit.data)
     types = types_in(data, fit.shape)[0]
@@ -92,8 +92,8 @@ def quantities(
     if models.latent_stages:
         named["latent_period"] = Variable(1 / models.sigma)
     if models.presymptomatic_stages:
-        named |= _before_onset(models, types)
-    if population is not None and fit.packing.arrays.unseen is not None:
+        named |= _before_onset(models, types, dear)
+    if dear and population is not None and fit.packing.arrays.unseen is not None:
         infections, unreported = draw_hidden(fit, models)
         named["infections"] = Variable(infections)
         if unreported is not None:

@@ -163,6 +163,9 @@ class Markov(Family):
     def quantities(self, fit: Likelihood, models: Model, route: Route) -> dict[str, Variable]:
         return derived.quantities(fit, models, _used_census(route))
 
+    def prior_quantities(self, fit: Likelihood, models: Model, route: Route) -> dict[str, Variable]:
+        return derived.quantities(fit, models, _used_census(route), dear=False)
+
     def replicate(
         self, fit: Likelihood, models: Model, kept: Any, route: Route, rng: np.random.Generator
     ) -> Replicates:

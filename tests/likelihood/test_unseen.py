@@ -11,6 +11,7 @@ from scipy import stats
 import hhjax
 from hhjax._core.family import How, Likelihood
 from hhjax._markov.family import FAMILY
+from hhjax._markov.likelihood import vectors
 from hhjax._markov.likelihood.any_history import daily_onsets
 from hhjax._markov.likelihood.api import compiled_parts, packed_for
 from hhjax._markov.present import draw_hidden, draw_present
@@ -53,6 +54,23 @@ def test_a_stage_before_onset_that_infects_nobody_is_a_latent_stage():
         hhjax.within_log_likelihood(plain, data),
         atol=1e-8,
     )
+
+
+@slow
+def test_a_household_with_a_vector_of_its_own_is_scored_as_with_blocks(monkeypatch):
+    model = hhjax.SIR(None, 0.9, 0.4, detection=0.7, community=0.01)
+    study = {"design": "sampled", "households": 12, "follow_up_days": [0, 6, 40]}
+    data, again = (hhjax.simulate(model, {2: 1, 3: 1}, seed=4, **study) for _ in range(2))
+    blocks = hhjax.within_log_likelihood(model, data)
+    monkeypatch.setattr(vectors, "WIDE", 4)
+    monkeypatch.setattr(vectors, "_STATES_EACH", 0)
+    assert 0 < (packed_for(model, again, "within")[0].vectors.history < 12).sum() < 12
+    np.testing.assert_allclose(hhjax.within_log_likelihood(model, again), blocks, atol=1e-8)
+    for_each = [
+        jax.grad(lambda beta, d=d: hhjax.within_log_likelihood(model.replace(beta=beta), d).sum())
+        for d in (data, again)
+    ]
+    assert for_each[0](0.9) == pytest.approx(for_each[1](0.9))
 
 
 @slow

@@ -10,11 +10,12 @@ from hhjax._data.gaps import check_view
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._markov.chain import Structure
-from hhjax._markov.households import Households, lay_out
+from hhjax._markov.households import Households, lay_out, offsets
 from hhjax._markov.likelihood.between import Calendar, plan_calendar
 from hhjax._markov.likelihood.entries import ANY, COUNT, IDLE, Entries, Step, plan_entries
 from hhjax._markov.likelihood.graph import Graph, Nodes, connect, find_nodes
 from hhjax._markov.likelihood.unseen import UnseenChains, plan_unseen
+from hhjax._markov.likelihood.vectors import History, Vectors, plan_vectors, worth_it
 from hhjax._markov.models import Model, periods
 from hhjax._markov.reporting import check_reports, copy_of_day
 from hhjax._markov.types import check_betas, check_covariates, is_counted, types_in
@@ -32,6 +33,7 @@ class Packed(NamedTuple):
     # For the graph's last slots, and None unless wanted:
     hidden: Any  # [slots, 2] infections that have shown no onset, and those of them past it
     ranks: Any  # [slots, states] which of its level's states each is
+    vectors: Vectors | None  # for histories of which the graph has only the first day
 
 
 class Index(NamedTuple):
@@ -83,6 +85,10 @@ def growth_index(period: np.ndarray, day: np.ndarray) -> np.ndarray:
     return np.where(day > 1, 1 + period[np.minimum(day, len(period)) - 1], 0)
 
 
+def _counts(model: Model, data: LineList) -> np.ndarray:
+    return data.undated if is_counted(model, data) else np.full(len(data.size), ANY)
+
+
 def _steps(
     model: Model,
     data: LineList,
@@ -91,12 +97,14 @@ def _steps(
     type_of: np.ndarray,
     period: np.ndarray | None,
     days: int,
+    wide: np.ndarray,
 ) -> tuple[Nodes, np.ndarray, list[Step]]:
     """The graph's nodes, what each does as an index, and the distinct steps."""
     counted, types = is_counted(model, data), type_of.max() + 1
-    hidden = data.undated[example] if counted else np.full(len(example), ANY)
+    hidden, last = _counts(model, data)[example], np.where(wide, 1, data.last_day[example])
+    onsets = onsets * (onsets <= last[:, None])
     # Follow-ups are moved to end together, since what histories share is their ends.
-    moved = np.where(onsets > 0, onsets - 1 + (data.days - data.last_day[example])[:, None], days)
+    moved = np.where(onsets > 0, onsets - 1 + (data.days - last)[:, None], days)
     nodes = find_nodes(type_of[example] + types * hidden, moved, days)
     history, day, before, after, _ = nodes
     copy = copy_of_day(model, data)[np.minimum(day, data.days - 1)]
@@ -147,7 +155,9 @@ def pack(
     weight = np.bincount(history_of).astype(float)
     days = padding.fine("days", data.days, 8) if calendar is None else calendar.days
     stride = days if calendar is None else calendar.windows[0]
-    nodes, step, steps = _steps(model, data, example, onsets, type_of, period, days)
+    kind, undated = type_of[example], _counts(model, data)[example]
+    wide = worth_it(chains if data.design == "sampled" else [], kind, (onsets > 0).sum(1), undated)
+    nodes, step, steps = _steps(model, data, example, onsets, type_of, period, days, wide)
 
     first, opening = np.unique(step[: len(weight)], return_inverse=True)
     whole = [steps[s]._replace(more=0, undated=ANY) for s in first]
@@ -160,6 +170,13 @@ def pack(
     # A recruited household's first day is given: those who fall ill together often share a source.
     kinds = pad(np.repeat(np.arange(len(rows)), np.diff(starts)), len(openings))
     given = (kinds, pad(opening, histories)) if data.design == "sampled" else None
+    apart, first_state = np.flatnonzero(wide), offsets(chains)
+    daily = [np.bincount(onsets[h], minlength=data.last_day[example[h]] + 1)[1:] for h in apart]
+    alone = [
+        History(chains[kind[h]], first_state[kind[h]], counts, undated[h])
+        for h, counts in zip(apart, daily, strict=True)
+    ]
+    vectors = plan_vectors(alone, [rows[opening[h]] for h in apart], apart, households, padding)
     unseen = hidden = ranks = None
     if between and structure.unseen:
         unseen = plan_unseen(types, structure, len(households.share), padding.part("unseen"))
@@ -176,7 +193,17 @@ def pack(
     if padding.floors.get("present"):
         widest = max(map(len, blocks))
         ranks = at_end(lambda s: np.eye(len(blocks[s]), widest))
-    arrays = graph, pad(weight, histories), openings, given, calendar, unseen, hidden, ranks
+    arrays = (
+        graph,
+        pad(weight, histories),
+        openings,
+        given,
+        calendar,
+        unseen,
+        hidden,
+        ranks,
+        vectors,
+    )
     return Packed(households, entries, *arrays), Index(history_of, opening, starts, padding.chosen)
 
 

@@ -9,7 +9,7 @@ from hhjax._core.autodiff import take
 from hhjax._errors import InputError
 from hhjax._markov.chain import Structure
 from hhjax._markov.households import Households
-from hhjax._markov.likelihood import between, filter, latency
+from hhjax._markov.likelihood import between, filter, latency, vectors
 from hhjax._markov.likelihood.between import Calendar, Followed
 from hhjax._markov.likelihood.cluster import cluster_pmfs
 from hhjax._markov.likelihood.graph import Graph
@@ -91,6 +91,9 @@ def likelihood_parts(
     edges = [take(channel, packed.graph.entry) for channel in entries]
     futures = filter.backward(packed.graph, edges[0])
     within = jnp.where(packed.weight > 0, futures.log_chance, 0)
+    if packed.vectors is not None:
+        alone = vectors.log_chances(model, households, packed.vectors, entries[0])
+        within = within.at[packed.vectors.history].set(alone, mode="drop")
     openings = take(entries[0], packed.openings)
     if packed.given is not None:
         # With no such first day to condition on, the data are impossible rather than undefined.
