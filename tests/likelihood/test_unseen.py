@@ -1,4 +1,4 @@
-"""Missed cases, spread before onset and late reports, against the plain models and the simulator."""
+"""Missed cases, spread before onset and late reports, against plain models and the simulator."""
 
 from dataclasses import replace
 

@@ -64,7 +64,7 @@ def _rows(chain: Chain, before: int, highest: int, undated: int) -> _Rows:
     level = chain.level(before or 1, undated)
     if not before:  # an onset may be shown from the start, with no transition that leads there
         level = np.unique([*level, *(s for s in chain.start if chain.shown[s] and s < n)])
-    if len(level) * n > MAX_ENTRIES:
+    if before and len(level) * n > MAX_ENTRIES:
         raise _too_large(len(level) * n)
     allowed = (chain.count[:n] > 0) & (chain.to[:n] < n) & (chain.undated[chain.to[:n]] <= undated)
     graph = sparse.csr_array(

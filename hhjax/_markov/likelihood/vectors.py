@@ -6,7 +6,7 @@ with onsets, or a run of quiet days.
 """
 
 from collections.abc import Callable
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -64,7 +64,7 @@ def worth_it(chains: list[Chain], type_of: np.ndarray, cases: np.ndarray, undate
 def _spans(onsets: np.ndarray) -> list[tuple[int, int, int]]:
     """Each stretch's onsets shown before and after it, and its days, from the last to the first."""
     shown, spans = np.cumsum(onsets).tolist(), []
-    for (before, after), run in groupby(zip(shown, shown[1:], strict=False)):
+    for (before, after), run in groupby(pairwise(shown)):
         days = len(list(run))
         spans += [(before, after, min(days - d, _LONGEST)) for d in range(0, days, _LONGEST)]
     return spans[::-1] or [(shown[0], shown[0], 0)]
