@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import hhjax
 
@@ -33,8 +34,6 @@ def tecumseh():
 
 
 def netherlands():
-    import pandas as pd
-
     frame = pd.read_csv(REAL / "netherlands_covid_2020.csv")
     frame["child"] = frame.pop("age_group").map(lambda age: "yes" if age == "0-11" else "no")
     flat = {"beta": (0, 20), "susceptibility": (0, 5), "size_exponent": 1}
@@ -50,6 +49,13 @@ def bnei_brak():
     show("Bnei Brak", hhjax.read_linelist(REAL / "bnei_brak_covid_2020.csv", **ages))
 
 
+def under_20():
+    frame = pd.read_csv(REAL / "bnei_brak_covid_2020.csv")
+    frame["age"] = np.where(frame["age_group"] == "20+", "adult", "young")
+    ages = dict.fromkeys(("susceptibility", "infectivity"), "age=adult")
+    show("Bnei Brak, in two age groups", hhjax.read_linelist(frame, **ages), draws=150)
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("tecumseh", "netherlands", "bnei_brak"):
+    for name in sys.argv[1:] or ("tecumseh", "netherlands", "bnei_brak", "under_20"):
         globals()[name]()
