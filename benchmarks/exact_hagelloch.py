@@ -5,7 +5,6 @@ It must pass its diagnostics in 5 CPU minutes. Its infectors are set against tho
 
 import sys
 import time
-from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -48,10 +47,10 @@ def main():
         model="seir",
         latent_stages=3,
         estimate=["imports"],
-        prior={"latent_period": "10+-2"},
+        prior={"latent_period": "10+-2", "infectious_period": "8+-2"},
         progress=False,
         population_households=len(data.size),
-        population_sizes=Counter(data.size.tolist()),
+        draws=700,
     )
     seconds, record = time.process_time(), record_of(result)
     RUNS.mkdir(exist_ok=True)

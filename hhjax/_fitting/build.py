@@ -131,7 +131,7 @@ def build_result(problem: Problem, draws: Draws, route: Route, settings: dict[st
     groups = {"posterior": _dataset(reported, lead), "log_prior": _dataset(log_prior, lead)}
     sites = diagnostics.free_values(problem, at)
     numbers, findings = diagnostics.convergence(sites, draws)
-    findings[:0] = diagnostics.doubts(likelihood)
+    findings[:0] = diagnostics.doubts(likelihood, route)
     if not problem.own or problem.own.proper:
         before = problem.at(problem.prior_points)
         with np.errstate(all="ignore"):  # a vague prior reaches absurd values

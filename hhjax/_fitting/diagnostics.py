@@ -7,6 +7,7 @@ import numpy as np
 
 from hhjax._core.family import Check, Likelihood, Variable
 from hhjax._core.priors import bounds, row_name
+from hhjax._core.route import Route
 from hhjax._fitting.problem import Problem
 from hhjax._fitting.program import Point
 from hhjax._results.arviz_io import ess_and_r_hat
@@ -18,11 +19,13 @@ MIN_ESS = 400
 _REPLICATES = 200
 
 
-def doubts(likelihood: Likelihood) -> list[Finding]:
+def doubts(likelihood: Likelihood, route: Route) -> list[Finding]:
     """About the data: the reader's, less those whose advice this fit follows; then the model's."""
     followed = [f"--estimate {name}" for name in likelihood.estimated]
     if getattr(likelihood.shape, "reporting_delay", None) is not None:
         followed.append("--reporting-delay")
+    if route.method == "exact" and route.census:
+        followed.append("--method exact")
     open_ = [text for text in likelihood.data.doubts if not any(flag in text for flag in followed)]
     return [Finding(text) for text in (*open_, *likelihood.family.doubts(likelihood))]
 

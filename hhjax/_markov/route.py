@@ -56,7 +56,9 @@ def population_census(
         return census_counts(sizes, households)
     if data.census is not None and sum(data.census.values()) == households:
         return data.census
-    seen = np.unique(data.size)
+    seen, counts = np.unique(data.size, return_counts=True)
+    if households == len(data.size):
+        return dict(zip(seen.tolist(), counts.tolist(), strict=True))
     return {int(seen[0]): int(households)} if len(seen) == 1 else None
 
 

@@ -32,6 +32,11 @@ def test_the_default_is_exact_for_every_feature_that_it_takes():
         choose(shape=shape, terms=terms, sampler="paper")
 
 
+def test_a_population_that_is_all_in_the_file_needs_no_sizes():
+    data = line_list([0, 1, 2], [1, 2, 3], [3, 2, 3], 5)
+    assert choose(data, households=3)[:3] == ("exact", "tree", {2: 1, 3: 2})
+
+
 class Other(hhjax.SIR):
     pass
 
