@@ -8,13 +8,13 @@ import sys
 from functools import cache
 
 import numpy as np
-from scipy import stats
 
 import hhjax
-from benchmarks.study import Fits, resumable, table
+from benchmarks.profile_calibration import report
+from benchmarks.study import Fits, resumable
 from hhjax._final_size.family import FAMILY
 
-RUNS, BINS = 300, 10
+RUNS = 300
 CHILD = "[age=child]"
 STUDIES = {
     "serosurvey": (
@@ -65,19 +65,5 @@ def ranks(study):
     return {name: np.array([run["ranks"][name] for run in done]) for name in prior}
 
 
-def main(chosen):
-    rows = [
-        [
-            study,
-            name,
-            *(f"{np.mean(np.abs(values - 0.5) <= width / 2):.0%}" for width in (0.5, 0.9)),
-            f"{stats.chisquare(np.histogram(values, BINS, (0, 1))[0]).pvalue:.3f}",
-        ]
-        for study in chosen
-        for name, values in ranks(study).items()
-    ]
-    table(["Study", "Quantity", "50% covers", "90% covers", "Uniformity p"], rows)
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(STUDIES))
+    report(sys.argv[1:] or list(STUDIES), ranks)

@@ -81,7 +81,7 @@ def ranks(study):
     return {name: np.array([run["ranks"][name] for run in done]) for name in done[0]["ranks"]}
 
 
-def main(chosen):
+def report(chosen, ranks):
     rows = [
         [
             study,
@@ -96,4 +96,4 @@ def main(chosen):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(STUDIES))
+    report(sys.argv[1:] or list(STUDIES), ranks)

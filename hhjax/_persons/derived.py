@@ -37,7 +37,7 @@ def sorts_of(
     rows = (
         np.array([each.values for each in listed], int).reshape(len(listed), -1 if listed else 1).T
     )
-    often = people.frequency[people.household] if listed else np.ones(1)
+    often: Any = people.frequency[people.household] if listed else np.ones(1)
     if listed and factors == ("infectivity",):  # those sorts are of cases
         often = often * (people.infected + 1e-9)
     if any(dated := [each.starts is not None for each in listed]):  # they begin at the baseline

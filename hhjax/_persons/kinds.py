@@ -33,7 +33,7 @@ class Rows(NamedTuple):
     """Which entry of a user's array each kind takes."""
 
     place: jax.Array  # [kinds]
-    count: jax.Array  # the length that the array must have
+    length: jax.Array  # that the array must have
 
 
 class Kinds(NamedTuple):
@@ -210,4 +210,4 @@ def _take(name: str, array: Any, rows: Rows | None) -> jax.Array:
             "with a model that has the same array. For many models at once use jax.vmap."
         )
     # JAX would clamp an index past the end, and answer for the wrong people.
-    return jnp.where(len(array) == rows.count, jnp.asarray(array, float)[rows.place], jnp.nan)
+    return jnp.where(len(array) == rows.length, jnp.asarray(array, float)[rows.place], jnp.nan)

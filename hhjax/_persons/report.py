@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,7 +66,7 @@ def ratios(record: Record, table: pd.DataFrame) -> list[Section]:
 
 def _forest(found: list[tuple[str, str, str]], rows: pd.DataFrame, ax: Axes) -> None:
     ax, y, last = new_axes(ax), 0, None
-    beside = {
+    beside: dict[str, Any] = {
         "transform": ax.get_yaxis_transform(),
         "va": "center",
         "fontsize": 9,

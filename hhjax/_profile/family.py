@@ -106,7 +106,8 @@ class ProfileFamily(Family):
         if (series := daily["outside_series"]) is not None:
             _check_series(cohort)
             daily["outside_series"] = lined_up(series, people)
-        shape = Profile(1.0, **daily, **({} if known else dict.fromkeys(gamma, 1.0)))
+        timing: dict[str, Any] = {} if known else dict.fromkeys(gamma, 1.0)
+        shape = Profile(1.0, **daily, **timing)
         needed = ["co_primary"] * (not cohort and open_first_day(people, timeline(people, cohort)))
         defaults = {} if series is None else {"community": _community(shape.outside_series)}
         unknowns = Unknowns(TABLE, data.design, [*_DAILY, *gamma * known], {}, defaults, needed)

@@ -134,7 +134,7 @@ def pack(
     example, option = distinct(scenario[some], log_weight)
     term, mixtures = _sums("households", world.household[some], option, len(home), padding)
     entry = example[np.asarray(mixtures.item)]
-    arrays: Any = Arrays(
+    fields: Any = (
         kinds,
         homes,
         *hazards,
@@ -148,7 +148,7 @@ def pack(
     weight = np.bincount(term, people.frequency, len(mixtures.present))
     observed = np.repeat(np.arange(len(home)), people.frequency)
     places = home, world, scenario, term, weight, observed
-    return arrays, Layout(cohort, days, pieces, kinds, homes, *places)
+    return Arrays(*fields), Layout(cohort, days, pieces, kinds, homes, *places)
 
 
 def first_day(days: Timeline) -> int:
@@ -254,4 +254,5 @@ def _sums(
     kept = kept[np.argsort(place[owner[kept]], kind="stable")]
     size, entries = padding.fine(name, len(first), 16), padding.fine(f"in_{name}", len(kept), 16)
     parts = pad(place[owner[kept]], entries, value=size), pad(item[kept], entries)
-    return place, Sums(*(part.astype(np.int32) for part in parts), np.arange(size) < len(first))  # type: ignore[call-arg]
+    fields: Any = *(part.astype(np.int32) for part in parts), np.arange(size) < len(first)
+    return place, Sums(*fields)

@@ -124,7 +124,8 @@ def replicate(fit: Likelihood, models: Any, rng: np.random.Generator) -> Replica
         tally = np.stack([(counts == n) @ exposed for n in range(_MOST_INFECTIONS + 1)], axis=1)
         return [new.astype(np.float32) @ groups, days, tally]
 
-    seen, drawn, totals = [], [], []
+    seen: list[np.ndarray] = []
+    drawn, totals = [], []
     for some, extras in in_turn(fit, models, len(home)):
         done = complete(people, layout, extras, rng)
         onset = follow(people, layout, some, done, rng)

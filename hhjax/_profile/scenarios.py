@@ -48,7 +48,7 @@ def scenarios(
     combinations = np.round(np.exp(np.minimum(np.bincount(home, logs.sum(1), homes), 40)))
     size = np.bincount(home, minlength=homes)
     for limit in (_EXACT * points, points):
-        sampled = combinations > limit
+        sampled: np.ndarray = combinations > limit
         count = np.where(sampled, points, combinations).astype(np.int64)
         if count @ size <= MOST_ROWS:
             break
