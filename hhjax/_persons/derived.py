@@ -44,7 +44,8 @@ def sorts_of(
         rows, often = np.vstack([rows, rows * ~np.array(dated)]), np.append(often, often)
     whole = (rows >= 0).all(1)
     first, place = distinct(np.zeros(whole.sum()), rows[whole])
-    rows, seen = rows[whole][first], np.bincount(place, often[whole])
+    rows = rows[whole][first]
+    seen: np.ndarray = np.bincount(place, often[whole])
     if not len(rows):
         rows, seen = np.zeros((1, len(listed)), int), np.ones(1)
     kept = np.sort(np.argsort(-seen, kind="stable")[:_MOST_SORTS])

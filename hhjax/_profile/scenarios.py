@@ -66,7 +66,7 @@ def scenarios(
     log_weight = np.where(sampled, np.bincount(home, logs[:, 0], homes) - np.log(points), 0.0)
     log_weight = log_weight[household]
 
-    exact = np.flatnonzero(~sampled[home[member]] & (options > 1).any(1)[member])
+    exact = np.flatnonzero(~sampled[home[member]] & (options.max(1) > 1)[member])
     stride = np.round(np.exp(_before(np.where(sampled[home, None], 0, logs), home))).astype(int)
     choice[exact] = rank[scenario[exact], None] // stride[member[exact]] % options[member[exact]]
     chance = filled.chance[chosen[person[exact]] + choice[exact, 1]]
