@@ -25,7 +25,7 @@ def test_every_option_is_a_flag():
     assert names(reading.reading_flags) == names(hhjax.read_linelist) - {"source"}
     assert names(options.fitting) == names(hhjax.fit) - {"data", "progress"}
     assert names(simulating.simulate) >= names(hhjax.simulate) | names(hhjax.SEIR)
-    assert names(simulating.plan) >= names(hhjax.plan_study) - {"progress"}
+    assert names(simulating.plan) >= names(hhjax.plan_study) - {"progress", "study"}
     for name, flag in inspect.signature(options.fitting).parameters.items():
         assert (flag.default or None) == (
             inspect.signature(hhjax.fit).parameters[name].default or None
@@ -50,7 +50,7 @@ def test_check_does_not_import_jax(tmp_path):
     run = subprocess.run(call, capture_output=True, text=True, check=True)
     assert "2 infected, with 7 members" in run.stdout
     imported = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
-    assert "pandas" in imported and not imported & {"jax", "matplotlib", "arviz"}
+    assert "numpy" in imported and not imported & {"jax", "pandas", "matplotlib", "arviz"}
 
 
 def test_reading_flags_reach_the_reader(hhjax_command):

@@ -45,8 +45,7 @@ def stored(result, tmp_path):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    sections = {name: [] for name in ("data", "priors", "checks")}
-    monkeypatch.setattr("hhjax._report.page.pictures", lambda *given: sections)
+    monkeypatch.setattr("hhjax._report.figures.data_uri", lambda plot: "")
 
 
 def contents(folder):
@@ -71,7 +70,7 @@ def test_fit(hhjax_command, cases, result):
 
 def test_earlier_results_are_refused_before_fitting(hhjax_command, cases, stored, monkeypatch):
     before = contents(stored)
-    monkeypatch.setattr("hhjax._fitting.fit.run", lambda *given: pytest.fail("it fitted"))
+    monkeypatch.setattr("hhjax._fitting.job.run", lambda *given: pytest.fail("it fitted"))
     run = hhjax_command("fit", cases, "--out", stored)
     assert run.code == 2 and "--overwrite" in run.err and contents(stored) == before
 
