@@ -50,7 +50,8 @@ def _tilted(row: tuple[Model, jax.Array], packed: Packed) -> jax.Array:
     values = day_entries(model, households.recent or households, packed.entries, growth, 2)
     moments = values[:, 0], values[:, 1:-1].sum(1), values[:, -1] / 2
     graph = packed.graph
-    chance = sum(pull[:, None] ** power * each[graph.entry] for power, each in enumerate(moments))
+    edges = filter.on_edges(graph, jnp.stack(moments))[0]
+    chance = sum(pull[:, None] ** power * each for power, each in enumerate(edges))
     moves = chance * filter.tilts(graph, filter.backward(graph, chance))
     return filter.expected_at_end(graph, moves, packed.ranks)
 

@@ -47,7 +47,9 @@ def test_many_outbreaks_share_a_few_programs():
 
 def test_stacked_data_sets_give_the_single_fits_draws(outbreak, fitted, monkeypatch):
     """The path that an accelerator takes."""
-    other = hhjax.simulate(hhjax.SIR(0.32, 0.4, 1 / 3), seed=7, households=50, min_households=50)
+    other = hhjax.simulate(
+        hhjax.SIR(0.32, 0.4, 1 / 3), seed=7, days=outbreak.days, min_households=20
+    )
     alone = hhjax.fit_many([other], **OPTIONS)[0]
     groups, together = [], batch.Together
     monkeypatch.setattr(batch, "stacks_data", lambda: True)

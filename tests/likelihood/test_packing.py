@@ -92,5 +92,5 @@ def test_a_long_outbreaks_windows_give_what_one_whole_covariance_does():
 def test_the_graph_grows_with_the_days_and_not_with_their_square():
     model = hhjax.SIR(0.12, 0.4, 1 / 3, imports=2.0)
     short, long = (hhjax.simulate(model, 3, seed=1, days=days) for days in (200, 2000))
-    edges = [pack(model, data, between=True)[0].graph.entry.size for data in (short, long)]
+    edges = [pack(model, data, between=True)[0].graph.cell.size for data in (short, long)]
     assert edges[1] <= 15 * edges[0]

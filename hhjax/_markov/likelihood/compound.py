@@ -80,16 +80,16 @@ def by_table(chances: jax.Array, mean: jax.Array, scale: jax.Array | None) -> Sc
     log_prior = jnp.where(chances == 0, -jnp.inf, log_prior)
     peak = jax.lax.stop_gradient(jnp.nan_to_num(log_prior.max(), neginf=0))
     joint = jnp.exp(log_prior - peak) * chances
-    total = joint.sum()
     if scale is None:
-        return Scored(peak + safe_log(total), mean, jnp.zeros_like(mean))
+        return Scored(peak + safe_log(joint.sum()), mean, jnp.zeros_like(mean))
+    sums = np.stack([n**0, n, n**2]) @ joint
+    total = sums[0]
     # Rescaled first, as the derivative of a quotient squares its denominator.
-    joint /= jax.lax.stop_gradient(jnp.where(total > 0, total, 1))
-    weight = joint / jnp.where(total > 0, joint.sum(), 1)
-    clusters = (weight * n).sum()
+    sums /= jax.lax.stop_gradient(jnp.where(total > 0, total, 1))
+    clusters, square = sums[1:] / jnp.where(total > 0, sums[0], 1)
     shrink = scale / (1 + scale)
     after = mean / (1 + scale) + shrink * clusters
-    variance = shrink * after + shrink**2 * (weight * (n - clusters) ** 2).sum()
+    variance = shrink * after + shrink**2 * (square - clusters**2)
     return Scored(peak + safe_log(total), after, variance)
 
 

@@ -1,7 +1,8 @@
 """Backward and forward passes over the graph of histories. They know no model, only its edges."""
 
 from functools import partial
-from typing import NamedTuple
+from math import gcd
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,49 +10,64 @@ import jax.numpy as jnp
 from hhjax._core.autodiff import safe_log, take
 from hhjax._markov.likelihood.graph import Graph
 
-_ROW = 16  # XLA adds longer rows into an array by a slower route
+_ROW = 32  # XLA adds longer rows into an array by a slower route
 _MANY = 256  # edges
+_UNCHECKED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 def _collect(values: jax.Array, index: jax.Array, size: int) -> jax.Array:
     """The sum of the values, or rows, at each index."""
-    parts = values.shape[-1] // _ROW
-    if values.ndim == 2 and parts > 1 and values.shape[1] % _ROW == 0:
+    if values.ndim == 2 and values.shape[1] > _ROW and (row := gcd(values.shape[1], _ROW)) > 8:
+        parts = values.shape[1] // row
         index = (index[:, None] * parts + jnp.arange(parts, dtype=index.dtype)[None, :]).ravel()
-        return _collect(values.reshape(-1, _ROW), index, size * parts).reshape(size, -1)
+        return _collect(values.reshape(-1, row), index, size * parts).reshape(size, -1)
     total = jnp.zeros((size, *values.shape[1:]), values.dtype)
-    return total.at[index].add(values, mode="promise_in_bounds", wrap_negative_indices=False)
+    return total.at[index].add(values, **_UNCHECKED)
 
 
-class Futures(NamedTuple):
-    """The chances of all that is still to be seen. Each node has a scale of its own."""
+def on_edges(graph: Graph, channels: jax.Array) -> tuple[list[jax.Array], jax.Array]:
+    """Each channel's entries as [days, edges], scaled so that no history's chance underflows, and
+    the log of what that leaves out of each. The first channel is the chances."""
+    cells = [take(channel, graph.entry) for channel in channels]
+    leading = jnp.where(graph.scales, jax.lax.stop_gradient(cells[0]), 0)
+    scale = jnp.zeros_like(leading).at[graph.scaled_by].max(leading)
+    scale = jnp.where(scale > 0, scale, 1)
+    history, step, days = graph.path
+    owed = _collect(days * take(jnp.log(scale), step), history, len(graph.beginning))
+    return [take(cell / take(scale, graph.scaled_by), graph.cell) for cell in cells], owed
 
-    log_chance: jax.Array  # [histories]
-    slot: jax.Array  # [days, slots]
-    edge: jax.Array  # [days, edges] from the slot that it enters, on the scale of that it leaves
+
+def _spread(start: jax.Array, edges: tuple[jax.Array, ...], reverse: bool) -> jax.Array:
+    """Solve x = start + A x, where the edges add their values times x at one end to the other.
+
+    The derivative of a pass in one direction is a pass in the other, so nothing is stored for it.
+    """
+    values, source, target = edges
+
+    def sweep(x: jax.Array, edges: tuple[jax.Array, ...], reverse: bool) -> jax.Array:
+        return jax.lax.scan(lambda x, day: (_add(x, x, *day), None), x, edges, reverse=reverse)[0]
+
+    return jax.lax.custom_linear_solve(
+        lambda x: _add(x, -x, *map(jnp.ravel, edges)),
+        start,
+        lambda _, x: sweep(x, edges, reverse),
+        lambda _, x: sweep(x, (values, target, source), not reverse),
+    )
 
 
-def backward(graph: Graph, chance: jax.Array) -> Futures:
-    """`chance` is [days, edges]."""
-    slots, nodes, beginnings = graph.node.shape[1], graph.next.shape[1], graph.weight.shape[1]
+def _add(total: jax.Array, x: jax.Array, values: Any, source: Any, target: Any) -> jax.Array:
+    return total.at[target].add(values * take(x, source), **_UNCHECKED)
 
-    def retreat(carry: tuple, today: tuple) -> tuple[tuple, tuple]:
-        chance, slot, to, node, following = today
-        edge, owed = take(carry[0], to), take(carry[1], following)
-        future = _collect(chance * edge, slot, slots)
-        scale = _collect(jax.lax.stop_gradient(future), node, nodes)
-        scale = jnp.where(scale > 0, scale, 1)
-        return (future / take(scale, node), owed + jnp.log(scale)), (
-            future,
-            edge,
-            owed[:beginnings],
-        )
 
-    end = graph.ending.astype(chance.dtype), jnp.zeros(nodes, chance.dtype)
-    days = chance, graph.slot, graph.to, graph.node, graph.next
-    future, edge, owed = jax.lax.scan(retreat, end, days, reverse=True)[1]
-    first, owed = (take(x.ravel(), graph.beginning) for x in (future[:, :beginnings], owed))
-    return Futures(safe_log(first) + owed, future, edge)
+def backward(graph: Graph, chance: jax.Array) -> jax.Array:
+    """[slots of all days] the chance, from each, of all that is still to be seen."""
+    end = jnp.pad(graph.ending.astype(chance.dtype), (len(chance) * len(graph.ending), 0))
+    return _spread(end, (chance, graph.to, graph.slot), reverse=True)
+
+
+def log_chances(graph: Graph, future: jax.Array) -> jax.Array:
+    first = future.reshape(-1, len(graph.ending))[:, : graph.weight.shape[1]]
+    return safe_log(take(first.ravel(), graph.beginning))
 
 
 def _inverse(x: jax.Array) -> jax.Array:
@@ -61,24 +77,22 @@ def _inverse(x: jax.Array) -> jax.Array:
     return jnp.where(fine, rough / jnp.where(fine, x * rough, 1), 0)
 
 
-def tilts(graph: Graph, futures: Futures) -> jax.Array:
+def tilts(graph: Graph, future: jax.Array) -> jax.Array:
     """[days, edges] times an edge's chance, the chance of taking it given the whole history."""
-    days, slots = futures.slot.shape
-    flat = graph.slot + slots * jnp.arange(days, dtype=graph.slot.dtype)[:, None]
-    return futures.edge * take(_inverse(futures.slot).ravel(), flat)
+    return take(future, graph.to) * take(_inverse(future), graph.slot)
 
 
 def forward(graph: Graph, moves: jax.Array) -> jax.Array:
     """[days, edges] the expected households in the slot that each leaves, given their `moves`."""
-    slots, beginnings = graph.node.shape[1], graph.weight.shape[1]
+    weight = graph.weight.astype(moves.dtype)
+    begin = jnp.pad(weight, ((0, 1), (0, len(graph.ending) - weight.shape[1]))).ravel()
+    return take(_spread(begin, (moves, graph.slot, graph.to), reverse=False), graph.slot)
 
-    def advance(present: jax.Array, today: tuple) -> tuple[jax.Array, jax.Array]:
-        moves, slot, to, weight = today
-        leaving = take(present + jnp.pad(weight, (0, slots - beginnings)), slot)
-        return _collect(leaving * moves, to, slots), leaving
 
-    days = moves, graph.slot, graph.to, graph.weight.astype(moves.dtype)
-    return jax.lax.scan(advance, jnp.zeros(slots, moves.dtype), days)[1]
+def within_day(graph: Graph) -> tuple[jax.Array, jax.Array]:
+    """`Graph.slot` and `Graph.to`, counted from their own days' first slots."""
+    before = len(graph.ending) * jnp.arange(len(graph.slot), dtype=graph.slot.dtype)[:, None]
+    return graph.slot - before, graph.to - before - len(graph.ending)
 
 
 def expected_at_end(graph: Graph, moves: jax.Array, values: jax.Array) -> jax.Array:
@@ -89,7 +103,7 @@ def expected_at_end(graph: Graph, moves: jax.Array, values: jax.Array) -> jax.Ar
         ahead = _collect(moves[:, None] * take(ahead, to), slot, len(ahead))
         return ahead, ahead[: graph.weight.shape[1]]
 
-    days = moves, graph.slot, graph.to
+    days = moves, *within_day(graph)
     first = jax.lax.scan(retreat, values.astype(moves.dtype), days, reverse=True)[1]
     return take(first.reshape(-1, values.shape[1]), graph.beginning)
 
@@ -106,7 +120,7 @@ def covariance(
     They are as in `Graph.begun`, and what lies beyond one's end is left out. `moments` are `moves`
     times the mean of X, and of its square, along each edge.
     """
-    slots, columns = graph.node.shape[1], jnp.arange(window)
+    slots, columns = len(graph.ending), jnp.arange(window)
     stride = len(moves) // len(graph.begun)
 
     def retreat(ahead: jax.Array, today: tuple) -> tuple[jax.Array, tuple]:
@@ -137,8 +151,8 @@ def covariance(
         return earlier, half + half.T - (mean * weight[:, None]).T @ mean
 
     square, weight = (leaving * moments[1]).sum(1), graph.weight.astype(moves.dtype)
-    busy = graph.entry[:, graph.entry.shape[1] // 6] > 0
-    days = moves, moments[0], leaving, graph.slot, graph.to, busy, weight, square
+    busy = graph.cell[:, graph.cell.shape[1] // 6] > 0
+    days = moves, moments[0], leaving, *within_day(graph), busy, weight, square
     windows = tuple(x.reshape(-1, stride, *x.shape[1:]) for x in days)
     end = jnp.zeros((slots, window), moves.dtype)
     return jax.lax.scan(one_window, end, (windows, graph.begun), reverse=True)[1]

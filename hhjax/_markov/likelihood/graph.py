@@ -16,19 +16,22 @@ from hhjax._markov.likelihood.entries import ZERO
 
 
 class Graph(NamedTuple):
-    """A day's first slots and nodes are the histories that begin on it."""
+    """A day's first slots are the histories that begin on it. Slots are counted through all days.
+
+    Nodes that do the same share a step, and a cell is one transition of a step.
+    """
 
     slot: Any  # [days, edges] that each leaves
     to: Any  # [days, edges] the next day's slot
-    entry: Any  # [days, edges] its chance
-    node: Any  # [days, slots]
-    next: Any  # [days, nodes] the next day's node
+    cell: Any  # [days, edges] 0 for padding
+    entry: Any  # [cells] its chance
+    scaled_by: Any  # [cells] its step
+    scales: Any  # [cells] whether it is among those of which the largest is that step's scale
+    path: Any  # three arrays: a history, a step, and on how many days it takes that step
     weight: Any  # [days, beginnings] households
     ending: Any  # [slots] whether the data allow each state after the last day
     beginning: Any  # [histories] its place in the flattened `weight`
-    begun: (
-        Any  # [windows, histories] the same for those of each run of days, counted from its first
-    )
+    begun: Any  # [windows, histories] the same, within the days on which each window's begin
 
 
 class Nodes(NamedTuple):
@@ -39,11 +42,11 @@ class Nodes(NamedTuple):
     before: np.ndarray  # onsets shown by the start of the day
     after: np.ndarray
     next: np.ndarray
+    spans: tuple[np.ndarray, ...]  # a history, and the first and last of a run of its nodes
 
 
 def find_nodes(kind: np.ndarray, onsets: np.ndarray, days: int) -> Nodes:
     """`onsets` is [histories, cases]: their days from 0, in order, and then `days` as padding."""
-    count = len(onsets)
     onsets = np.pad(onsets, ((0, 0), (0, 1)), constant_values=days)
     quiet_from = np.column_stack([onsets[:, 0], onsets[:, :-1] + 1])
     # A stretch of a history runs to its next onset, or to the end.
@@ -61,8 +64,19 @@ def find_nodes(kind: np.ndarray, onsets: np.ndarray, days: int) -> Nodes:
     day = np.arange(len(of)) - day_0[of]
     onward = one[of] + ((day == last[of]) & (day < days))
     after = day_0[stretch[onward]] + np.minimum(day + 1, days)
-    assert (history[one[:count]] == np.arange(count)).all()
-    return Nodes(history[one[of]], day, shown[one[of]], shown[onward], after)
+    spans = history, *(day_0[stretch] + x[history, shown] for x in (quiet_from, onsets))
+    return Nodes(history[one[of]], day, shown[one[of]], shown[onward], after, spans)
+
+
+def _path(nodes: Nodes, step: np.ndarray, padding: Padding) -> tuple[np.ndarray, ...]:
+    history, first, last = nodes.spans
+    starts = np.flatnonzero(np.diff(step, prepend=-1, append=-1))  # of runs of one step
+    low, high = (np.searchsorted(starts, node, "right") - 1 for node in (first, last))
+    span, rank = runs(high - low + 1)
+    run = low[span] + rank
+    days = np.minimum(starts[run + 1], last[span] + 1) - np.maximum(starts[run], first[span])
+    size = padding.coarse("path", len(run), 1024)
+    return tuple(pad(x, size).astype(np.int32) for x in (history[span], step[starts[run]], days))
 
 
 def connect(
@@ -81,33 +95,35 @@ def connect(
     width = np.array([len(block) for block in blocks])[step]
     own = stack_by(day, begins * 1)
     beginnings = padding.fine("beginnings", own[begins].max() + 1, 8)
-    node = np.where(begins, own, beginnings + stack_by(day, ~begins * 1))
     slot = np.where(begins, own, beginnings + stack_by(day, ~begins * width))
-    n_nodes = padding.coarse("nodes", node.max() + 1, 32)
     n_slots = padding.fine("slots", (slot + width).max(), 64)
-
-    # Padding adds nothing. It is spread out, as adding to one place time after time is slow.
-    def laid(where: tuple, values: np.ndarray, size: int, places: int) -> np.ndarray:
-        array = np.tile(np.arange(size, dtype=np.int32) % places, (days + 1, 1))
-        array[where] = values
-        return array[:days]
-
-    of, rank = runs(width)
-    node_of = laid((day[of], slot[of] + rank), node[of], n_slots, n_nodes)
-    following = laid((day, node), node[nodes.next], n_nodes, 1)
 
     cells = [(*block.nonzero(), block[block != ZERO]) for block in blocks]
     row, column, entry = map(np.concatenate, zip(*cells, strict=True))
     filled = np.array([len(cell[0]) for cell in cells])
-    edges = filled[step] * (day < days)
-    of, rank = runs(edges)
-    mixed = np.argsort(rank, kind="stable")  # likewise, so that neighbours are of different nodes
+    owner, quiet = runs(filled)[0], np.zeros(len(blocks), bool)
+    quiet[step] = nodes.before == nodes.after
+    # Over its largest diagonal entry, a quiet day's triangular block neither grows nor fades.
+    by_cell = entry, owner, (row == column) | ~quiet[owner]
+    n_cells = padding.coarse("cells", max(len(entry) + 1, len(blocks)), 256)
+    entry, owner, scales = (pad(np.pad(x, (1, 0)), n_cells) for x in by_cell)
+
+    # Adding to one place time after time is slow, so neighbours are of different nodes.
+    of, rank = runs(filled[step] * (day < days))
+    mixed = np.argsort(rank, kind="stable")
     of, rank = of[mixed], rank[mixed]
     cell = (np.cumsum(filled) - filled)[step[of]] + rank
     where = day[of], stack_by(day[of], np.ones_like(of))
     n_edges = padding.fine("edges", where[1].max(initial=0) + 1, 64)
-    leaves = laid(where, slot[of] + row[cell], n_edges, n_slots)
-    enters = laid(where, slot[nodes.next[of]] + column[cell], n_edges, n_slots)
+
+    def laid(values: np.ndarray, places: int) -> np.ndarray:
+        array = np.tile(np.arange(n_edges, dtype=np.int32) % places, (days, 1))
+        array[where] = values
+        return array
+
+    before = n_slots * np.arange(days, dtype=np.int32)[:, None]
+    leaves = laid(slot[of] + row[cell], n_slots) + before
+    enters = laid(slot[nodes.next[of]] + column[cell], n_slots) + before + n_slots
 
     def at_end(by_row: Callable[[int], np.ndarray]) -> np.ndarray:
         ends = np.concatenate([by_row(s) for s in step[day == days]])
@@ -121,9 +137,11 @@ def connect(
     graph = Graph(
         leaves,
         enters,
-        laid(where, entry[cell], n_edges, ZERO + 1),
-        node_of,
-        following,
+        laid(cell + 1, 1),
+        entry.astype(np.int32),
+        owner.astype(np.int32),
+        scales,
+        _path(nodes, step, padding),
         np.bincount(beginning, weight, days * beginnings).reshape(days, -1),
         at_end(lambda s: blocks[s].any(1)[:, None])[:, 0],
         pad(beginning, padding.coarse("histories", len(weight), 512)).astype(np.int32),

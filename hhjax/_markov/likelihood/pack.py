@@ -106,7 +106,7 @@ def _steps(
     # Follow-ups are moved to end together, since what histories share is their ends.
     moved = np.where(onsets > 0, onsets - 1 + (data.days - last)[:, None], days)
     nodes = find_nodes(type_of[example] + types * hidden, moved, days)
-    history, day, before, after, _ = nodes
+    history, day, before, after, *_ = nodes
     copy = copy_of_day(model, data)[np.minimum(day, data.days - 1)]
     undated = hidden[history]
     if model.reporting_delay is not None and model.detection is None:
@@ -221,6 +221,7 @@ def roomier(sizes: Mapping[str, int]) -> dict[str, int]:
     scale = 384
     while scale < sizes["edges"]:
         scale *= 2
-    for name, share in ("edges", 1), ("slots", 1), ("nodes", 3), ("beginnings", 8), ("begun", 1):
+    for name, share in ("edges", 1), ("slots", 1), ("beginnings", 8), ("begun", 1):
         floors[name] = max(sizes[name], scale // share)
+    floors["path"] = max(sizes["path"], 2048)
     return floors

@@ -47,7 +47,8 @@ def _infectious_time(
 ) -> tuple[jax.Array, jax.Array, jax.Array | None]:
     """By day, the mean of infectious time [days, stages + 1]; the part left out of it, which acts
     on a household's own first day; and the covariance, if `edges` has a channel for it."""
-    leaving, later = filter.forward(graph, edges[0]), graph.slot >= graph.weight.shape[1]
+    leaving = filter.forward(graph, edges[0])
+    later = filter.within_day(graph)[0] >= graph.weight.shape[1]
     *waiting, ill = edges[1 : stages + 2]
     # The first onsets that a household causes on its own first day belong to G.
     *means, first_day = ((leaving * x).sum(1) for x in (*waiting, ill * later, ill * ~later))
@@ -88,9 +89,9 @@ def likelihood_parts(
     moments = ("within", "bpa", "corrected").index(method)
     stepped = households.recent or households
     entries = day_entries(model, stepped, packed.entries, growth, moments, exponential).T
-    edges = [take(channel, packed.graph.entry) for channel in entries]
+    edges, owed = filter.on_edges(packed.graph, entries)
     futures = filter.backward(packed.graph, edges[0])
-    within = jnp.where(packed.weight > 0, futures.log_chance, 0)
+    within = jnp.where(packed.weight > 0, filter.log_chances(packed.graph, futures) + owed, 0)
     if packed.vectors is not None:
         alone = vectors.log_chances(model, households, packed.vectors, entries[0])
         within = within.at[packed.vectors.history].set(alone, mode="drop")
