@@ -28,9 +28,9 @@ def uk(folder):
 
 
 def vo(folder):
-    data = hhjax.read_linelist(folder / "vo_covid_2020.csv")
-    prior = {"incubation_period": 5.8}
-    return data, {"model": "sepir", "prior": prior, "alpha_changes": ["2020-02-24"]}
+    """Observation ends with the second survey."""
+    data = hhjax.read_linelist(folder / "vo_covid_2020.csv", end="2020-03-07")
+    return data, {"model": "seir", "alpha_changes": ["2020-02-24"]}
 
 
 def main(chosen):
@@ -40,6 +40,7 @@ def main(chosen):
         result = hhjax.fit(data, draws=125, progress=False, **options)
         print(data, f"{data.people.infected.sum()} infections, {time.process_time():.0f} CPU s")
         print(hhjax.summary(result)[["median", "lower", "upper"]].round(3).to_string())
+        print(result.posterior.attrs["diagnostics"])
         hhjax.write_report(result, RUNS / f"unseen_{study}.html")
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from hhjax._data.linelist import LineList
 from hhjax._data.wording import count, option
 from hhjax._errors import InputError
-from hhjax._markov.models import LONGEST_DELAY, Model
+from hhjax._markov.models import Model
 
 COMPLETE = 0.99  # a day counts as complete once so much of it is estimated to be reported
 _NONE = 1e-9  # stands for a share of 0, so that every day's chain has a first onset
@@ -87,12 +87,6 @@ def estimate_delay(data: LineList) -> Estimate | None:
     longest = int(np.argmax(hazard <= -np.log(COMPLETE)))
     if longest <= closed - data.days:
         return None
-    if longest > LONGEST_DELAY:
-        raise InputError(
-            f"Over 1% of cases take more than {LONGEST_DELAY} days to be reported, which is the "
-            f"limit. Check the dates of report, or give {option('reporting_delay', '1')} and set "
-            f"the last days aside with {option('until', 'DAY')}."
-        )
     # What matters is the hazard summed over the recent cases, to which each step adds its part.
     weight = np.cumsum(np.bincount(since, minlength=days)[: days - 1] + 1e-3)
     within = np.append(np.exp(-hazard[:longest]), 1)

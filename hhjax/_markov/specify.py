@@ -10,7 +10,7 @@ from hhjax._core.parameters import PAPER_PRIOR
 from hhjax._core.priors import Prior, Unknowns, make_prior
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
-from hhjax._markov.models import SEIR, SEPIR, SIR, Model, check_delay
+from hhjax._markov.models import LONGEST_DELAY, SEIR, SEPIR, SIR, Model, check_delay
 from hhjax._markov.reporting import Estimate, estimate_delay
 from hhjax._markov.table import TABLE
 
@@ -101,7 +101,14 @@ def _delay(data: LineList, options: Mapping[str, Any]) -> Estimate | None:
         chances = np.trim_zeros(chances, "b")
         return Estimate(chances / chances.sum(), 0) if len(chances) > 1 else None
     exact = options["method"] == "exact" or options["sampler"] in ("tree", "paper")
-    return estimate_delay(data) if data.design == "complete" and not exact else None
+    delay = estimate_delay(data) if data.design == "complete" and not exact else None
+    if delay and len(delay.chances) > LONGEST_DELAY + 1:
+        raise InputError(
+            f"Over 1% of cases take more than {LONGEST_DELAY} days to be reported, which is the "
+            "limit. Check the dates of report, or give reporting_delay=[1] (--reporting-delay 1) "
+            "and set the last days aside (--until)."
+        )
+    return delay
 
 
 def far_covariates(data: LineList, estimated: Collection[str]) -> Iterator[str]:
