@@ -24,7 +24,7 @@ def by_detection(draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def spell(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.2g}"
+    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:#.2g}".rstrip(".")
 
 
 def in_words(draws: Mapping[str, np.ndarray]) -> str:

@@ -86,6 +86,12 @@ def specify(data: LineList, options: Mapping[str, Any]) -> tuple[Model, Prior]:
         + ["reporting_slowness"] * bool(delay and delay.error),
     )
     prior = make_prior(options["prior"], unknowns, options["estimate"])
+    whole, part = (prior.terms.get(f"{n}_period") for n in ("incubation", "presymptomatic"))
+    if isinstance(whole, float) and isinstance(part, float) and part >= whole:
+        raise InputError(
+            f"presymptomatic_period is {part:g}, but it is a part of incubation_period, which is "
+            f"{whole:g}. Make it shorter."
+        )
     if undated and prior.terms["detection"] == 1:
         raise InputError(
             "detection is fixed at 1, but some infections showed no onset. Let it be estimated, "
@@ -138,7 +144,7 @@ def as_rates(values: Mapping[str, Any]) -> dict[str, Any]:
         whole = 1 / (rates["sigma"] * (1 - share)) if incubation is None else incubation
         rates["presymptomatic_period"] = share * whole
     if incubation is not None:  # one shorter than its infectious part is impossible
-        rates["sigma"] = 1 / (incubation - rates["presymptomatic_period"])
+        rates["sigma"] = 1 / (incubation - rates["presymptomatic_period"] + 1e-100)
     if "beta_over_gamma" in rates:
         rates["beta"] = rates.pop("beta_over_gamma") * rates["gamma"]
     return rates

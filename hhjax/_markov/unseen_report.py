@@ -85,8 +85,10 @@ def _before_onset(table: pd.DataFrame) -> Section:
     text = (
         f"{share.value} of transmission comes before the infector's onset ({share.detail}). This "
         f"rests on the incubation period, of {number(incubation['median'])} days "
-        f"({spread_of(incubation)}), which onsets alone tell poorly: give it if it is known."
+        f"({spread_of(incubation)}), which onsets alone tell poorly."
     )
+    if incubation["lower"] < 0.5 * incubation["upper"]:
+        text += " Give it in the prior if it is known."
 
     def days(name: str) -> str:
         if name not in table.index:
