@@ -104,7 +104,8 @@ def by_rows(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
 
         value, slopes = jax.vmap(slope, out_axes=(None, 0))(jnp.eye(len(point)))
         changes = [t[owners[i], None] if i < len(owners) else t for i, t in moving.items()]
-        return value, sum(s * t for s, t in zip(slopes, changes, strict=True))
+        parts = (s * t for s, t in zip(slopes, changes, strict=True))
+        return value, sum(parts, jnp.zeros_like(value))
 
     wrapped.defjvp(jvp, symbolic_zeros=True)
     return wrapped

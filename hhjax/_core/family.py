@@ -34,7 +34,7 @@ class How(NamedTuple):
 class Variable(NamedTuple):
     """An array of a result. `dims` names its axes after that of the draws, each with its labels."""
 
-    values: np.ndarray
+    values: Any
     dims: Mapping[str, Any] = {}
 
 

@@ -123,7 +123,7 @@ class Households:
         def recur(last: tuple, _: None) -> tuple:
             return (last[1], 2 * x * last[1] - last[0]), last[0]
 
-        chebyshev = jax.lax.scan(recur, (jnp.ones_like(x), x), length=NODES)[1]
+        chebyshev: jax.Array = jax.lax.scan(recur, (jnp.ones_like(x), x), length=NODES)[1]
         moments = jax.ops.segment_sum((self.share[None, :] * chebyshev).T, group, len(members))
         nodes = np.polynomial.chebyshev.chebpts1(NODES)
         weights = moments @ np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, NODES - 1))

@@ -21,7 +21,7 @@ _AT_ONCE = 100_000  # households run together; so few stay in the processor's ca
 
 
 def keep(fit: Likelihood, parts: Parts) -> dict[str, Any]:
-    kept = {"chances": parts.openings[:, : fit.packing.index.openings[-1]]}
+    kept: dict[str, Any] = {"chances": parts.openings[:, : fit.packing.index.openings[-1]]}
     if parts.force is not None:
         days = fit.data.days
         variance = None if parts.variance is None else parts.variance[:, :days]

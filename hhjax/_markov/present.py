@@ -51,7 +51,7 @@ def _tilted(row: tuple[Model, jax.Array], packed: Packed) -> jax.Array:
     moments = values[:, 0], values[:, 1:-1].sum(1), values[:, -1] / 2
     graph = packed.graph
     edges = filter.on_edges(graph, jnp.stack(moments))[0]
-    chance = sum(pull[:, None] ** power * each for power, each in enumerate(edges))
+    chance: Any = sum(pull[:, None] ** power * each for power, each in enumerate(edges))
     moves = chance * filter.tilts(graph, filter.backward(graph, chance))
     return filter.expected_at_end(graph, moves, packed.ranks)
 
@@ -72,12 +72,17 @@ def _factor(parts: Parts, column: int, rng: np.random.Generator, pull: Any = 0.0
     if parts.followed is None or parts.force is None:
         return np.ones(len(parts.within))
     mean, variance = parts.followed.mean[:, column], parts.followed.variance[:, column]
-    mean = _bounded(mean + variance * pull)
+    return _gamma(_bounded(mean + variance * pull), variance, rng) / np.maximum(
+        parts.force[:, column], 1e-100
+    )
+
+
+def _gamma(mean: np.ndarray, variance: Any, rng: np.random.Generator) -> np.ndarray:
     scale = _bounded(variance / np.maximum(mean, 1e-100)) + 1e-10
-    return rng.gamma(mean / scale, scale) / np.maximum(parts.force[:, column], 1e-100)
+    return rng.gamma(mean / scale, scale)
 
 
-def _bounded(expected: np.ndarray) -> np.ndarray:
+def _bounded(expected: Any) -> np.ndarray:
     return np.nan_to_num(expected).clip(0, _MOST)
 
 
@@ -197,8 +202,7 @@ def draw_hidden(fit: Likelihood, models: Model) -> Hidden:
     def draw(parts: Parts, rng: np.random.Generator) -> tuple:
         # In the households seen, whole numbers with the right mean and variance.
         mean, variance = _bounded(np.asarray(parts.hidden)).transpose(1, 2, 0)
-        scale = _bounded(variance / np.maximum(mean, 1e-100)) + 1e-10
-        infected, ill = np.floor(rng.gamma(mean / scale, scale) + rng.random(mean.shape))
+        infected, ill = np.floor(_gamma(mean, variance, rng) + rng.random(mean.shape))
         counts, latent = _unseen(fit, parts, _EVER, rng)
         unseen = np.tensordot(counts, packed.unseen.people)
         members = counts.sum(2) @ packed.households.size

@@ -46,6 +46,7 @@ def types_in(data: LineList, model: Model | None = None) -> tuple[Types, np.ndar
     if unseen:
         silent, found = _silent(data, own)
         rows = np.vstack([rows, silent])
+    counts: np.ndarray
     if own:
         type_of, counts = np.arange(len(rows)), np.ones(len(rows))
     else:
@@ -60,7 +61,7 @@ def types_in(data: LineList, model: Model | None = None) -> tuple[Types, np.ndar
     np.add.at(table, (silent_type, found), 1)
     assert model is not None
     copy = copy_of_day(model, data)
-    last = max(np.count_nonzero(copy == 0), _RECENT_DAYS)
+    last = max(int(np.count_nonzero(copy == 0)), _RECENT_DAYS)
     now, earlier = (np.count_nonzero(data.first_day <= day) for day in (last, last - _RECENT_DAYS))
     growth = np.log((now + 1) / (earlier + 1)) / _RECENT_DAYS
     types = types._replace(growth=growth, seen_only=not is_counted(model, data), silent=table)

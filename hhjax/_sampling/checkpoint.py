@@ -71,7 +71,7 @@ class Checkpoint(NamedTuple):
             raise damaged
         return header["done"], jax.tree.map(
             lambda saved, fresh: fresh if saved is None else saved,
-            structure.unflatten(arrays),
+            jax.tree.unflatten(structure, arrays),
             like,
             is_leaf=lambda x: x is None,
         )

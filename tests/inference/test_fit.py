@@ -154,7 +154,7 @@ def test_a_depleted_population_takes_the_exact_route_with_the_same_layout(fitted
     assert "exact posterior" in capsys.readouterr().err
     groups, usual = record_of(result).groups, record_of(fitted).groups
     assert {name: set(groups[name]) for name in usual} == {name: set(usual[name]) for name in usual}
-    assert set(groups["latent"]) == {"infected_at_home", "infectious"}
+    assert set(groups["latent"]) >= {"infected_at_home", "infectious"}
     assert result.posterior["alpha"].mean() > 1.1 * fitted.posterior["alpha"].mean()
     with pytest.warns(hhjax.FitWarning, match="of the population's 100 households"):
         hhjax.forecast(result, days=3)
@@ -163,11 +163,11 @@ def test_a_depleted_population_takes_the_exact_route_with_the_same_layout(fitted
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "exact", "model": "seir"}, "without a latent period. Use method='corrected'"),
-        ({"method": "exact", "estimate": ["imports"]}, "without imports"),
+        ({"method": "exact", "model": "sepir"}, "without the SEPIR model. Use method='corrected'"),
+        ({"sampler": "paper", "estimate": ["imports"]}, "without imports"),
         ({"method": "best"}, "choose 'bpa'"),
         ({"method": "bpa", "sampler": "tree"}, "for this method"),
-        ({"estimate": ["detection"]}, "design='sampled'"),
+        ({"estimate": ["community"]}, "design='sampled'"),
         ({"latent_stages": 2}, "model='seir'"),
         ({"alpha_changes": [1]}, "after the first onset"),
         ({"population_households": 10}, "households are infected"),

@@ -211,7 +211,7 @@ class Followed(NamedTuple):
     """[days] of the corrected filter."""
 
     scores: jax.Array
-    count: jax.Array
+    counts: jax.Array
     mean: jax.Array  # of the force, given the counts before
     variance: jax.Array
 
@@ -329,4 +329,4 @@ def sample_counts(
         count = count_on(t, jnp.where(mean > 0, scale * gamma, 0))
         return count, rows[calendar.period[t], jnp.minimum(count, calendar.table)]
 
-    return uncertain_force(calendar, clusters, force, covariance, spread, draw).count
+    return uncertain_force(calendar, clusters, force, covariance, spread, draw).counts

@@ -121,7 +121,7 @@ def cluster_pmf(model: Model, households: Households, terms: int) -> jax.Array:
                 k = slope(carry[1])
                 return (_moved(carry[0], h * row[0], k), _moved(y, h * row[1], k)), None
 
-            return jax.lax.scan(stage, (y, y), _RUNGE_KUTTA.astype(h.dtype))[0][0]
+            return jax.lax.scan(stage, (y, y), jnp.asarray(_RUNGE_KUTTA, h.dtype))[0][0]
 
         one = jnp.zeros(terms, leaving.dtype).at[0].set(1)
         y = jnp.tile(one, (len(leaving), 1)), jnp.tile(one, (stages, 1)), jnp.zeros_like(one)

@@ -5,7 +5,7 @@ force). It starts a Poisson number of clusters, each of G + 1 households.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,7 +33,7 @@ def _convolution_powers(cluster: jax.Array, limit: int) -> jax.Array:
 
     def one_more(n: jax.Array, rows: jax.Array) -> jax.Array:
         last = jax.lax.dynamic_index_in_dim(rows, n, keepdims=False, allow_negative_indices=False)
-        row = sum(cluster[k] * last[terms - k : terms - k + limit] for k in range(terms))
+        row: Any = sum(cluster[k] * last[terms - k : terms - k + limit] for k in range(terms))
         place = n + 1, jnp.full_like(n, terms)
         return jax.lax.dynamic_update_slice(rows, row[None], place, allow_negative_indices=False)
 

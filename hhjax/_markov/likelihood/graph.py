@@ -12,7 +12,7 @@ import numpy as np
 
 from hhjax._core.padding import Padding, pad
 from hhjax._core.ragged import runs, stack_by
-from hhjax._markov.likelihood.entries import ZERO
+from hhjax._markov.likelihood.entries import ONE, ZERO
 
 
 class Graph(NamedTuple):
@@ -143,7 +143,7 @@ def connect(
         scales,
         _path(nodes, step, padding),
         np.bincount(beginning, weight, days * beginnings).reshape(days, -1),
-        at_end(lambda s: blocks[s].any(1)[:, None])[:, 0],
+        at_end(lambda s: np.diag(blocks[s])[:, None] == ONE)[:, 0],
         pad(beginning, padding.coarse("histories", len(weight), 512)).astype(np.int32),
         begun,
     )

@@ -106,7 +106,7 @@ def _towards_end(
     """
     each = jnp.eye(len(moments))[:, 1:]
 
-    def retreat(ahead: jax.Array, today: tuple) -> tuple[jax.Array, jax.Array]:
+    def retreat(ahead: jax.Array, today: tuple) -> tuple[jax.Array, Any]:
         t, copy = today
         ahead = jnp.where(t == calendar.last, jnp.pad(marks, pad_marks), ahead)
         day, here = moments[copy], each[copy][None, None, :]
@@ -208,9 +208,8 @@ def through_unseen(
 
     # For a household of each age: its infectious time, its columns, and what that time leads to.
     by_age = fresh[:, 1].sum((1, 2)), fresh[:, 0, :, -1].sum(1)
-    time, own = columns(
-        *(toeplitz(each, days) for each in by_age), jnp.einsum("t,atk->ak", share, from_birth)
-    )
+    time, shows = (toeplitz(each, days) for each in by_age)
+    time, own = columns(time, shows, jnp.einsum("t,atk->ak", share, from_birth))
     left = jnp.einsum("ts,tsk->k", early[calendar.last, 0, :, :-1], marks)
     time_early, own_early = early[:, 1].sum((1, 2)), jnp.append(early[:, 0, :, -1].sum(1), left)
     delay, waiting = pulse(model, days, r)

@@ -83,10 +83,12 @@ def plan_vectors(
         return None
     states, width = households.to.shape
     spare = padding.coarse("vectors", len(histories) + 1)
-    stretches, later = [], {}
+    stretches: list[Stretch] = []
+    later: dict[int, np.ndarray] = {}
     for k in range(count):
         filler = [states - 1], np.full((1, width), -1), [0], [spare - 1], [-1 if k else 0], [ZERO]
-        parts, start, jumps = [], 0, 0
+        parts: list[tuple] = []
+        start, jumps = 0, 0
         for h in (h for h, each in enumerate(spans) if k < len(each)):
             (chain, first, _, undated), (before, after, days) = histories[h], spans[h][k]
             levels = [chain.level(shown, undated) for shown in range(before, after + 1)]
@@ -104,12 +106,12 @@ def plan_vectors(
             later[h], start, jumps = slot, start + len(own), max(jumps, after - before)
         slots = padding.fine(f"stretch {k}", start + 1)
         parts += [tuple(np.repeat(x, slots - start, axis=0) for x in filler)]
-        state, to, days, owner, after, opening = (
+        state, to, length, owner, following, opening = (
             np.concatenate(column).astype(np.int32) for column in zip(*parts, strict=True)
         )
-        after = after % len(stretches[-1].state) if k else after
+        following = following % len(stretches[-1].state) if k else following
         most = np.int32(households.structure.stages * (jumps + 1))
-        stretches.append(Stretch(state, (to % slots).T, days, owner, after, opening, most))
+        stretches.append(Stretch(state, (to % slots).T, length, owner, following, opening, most))
     return Vectors(tuple(stretches), pad(places, spare, value=np.iinfo(np.int32).max))
 
 
