@@ -12,7 +12,7 @@ from hhjax._display.story import Card, Plot, Section, Story
 from hhjax._display.words import assumed, chance_of, number, percent, spread_of
 from hhjax._markov import plots, transmission, unseen_report
 from hhjax._markov.reporting import estimate_delay
-from hhjax._markov.route import known_households
+from hhjax._markov.route import SERIOUS_SHARE, known_households
 from hhjax._markov.table import TABLE
 from hhjax._results.result import Record
 from hhjax._results.summary import levels
@@ -88,6 +88,14 @@ def _growth(record: Record, table: pd.DataFrame, suffix: str, draws: np.ndarray)
         f"average (R*; {spread_of(r_star)}). The probability that R* exceeds 1, so that the "
         f"outbreak can keep growing, is {chance}. {pace} {days}"
     )
+    homes, everyone = len(record.data.size), known_households(record.settings)
+    if record.settings["method"] == "exact" and 0 < SERIOUS_SHARE * everyone < homes:
+        when = f"From {suffix[6:-1]}, were everyone susceptible" if suffix else "At the start"
+        heading = f"{when}: {state or 'growth or decline is unclear'}"
+        text = (
+            f"{homes:,} of the {everyone:,} households have been infected, so these figures "
+            f"overstate the spread today: see a forecast for that. {text}"
+        )
     cards = [
         Card("R*", number(r_star["median"]), spread_of(r_star)),
         Card("Chance that R* > 1", chance, "above 1, an outbreak can grow"),
@@ -233,8 +241,8 @@ def _more(record: Record, interval: float) -> Iterator[Section]:
         text = (
             "The exact method also infers who infected whom, and when people recovered. About "
             f"{round(float(latent['infected_at_home'].sum()))} of the {len(record.data.case_day)} "
-            f"cases were infected at home. At the end of the last day {median} people were still "
-            f"infectious ({percent(interval)} interval {lower} to {upper})."
+            f"cases were infected at home. At the end of the last day the number still infectious "
+            f"was {median} ({percent(interval)} interval {lower} to {upper})."
         ) + transmission.incubating(record, interval)
         caption = "People infectious at the end of each day."
         picture = Plot(partial(plots.infectious, record, interval=interval), caption)

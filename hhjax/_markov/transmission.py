@@ -84,7 +84,7 @@ def incubating(record: Record, interval: float) -> str:
         return ""
     draws = record.groups["latent"]["incubating"].values
     median, lower, upper = np.quantile(draws, levels(interval), method="inverted_cdf")
-    return f" Another {median} were infected but not yet ill ({lower} to {upper})."
+    return f" The number infected but not yet ill was {median} ({lower} to {upper})."
 
 
 def sections(record: Record) -> Iterator[Section]:
@@ -110,7 +110,10 @@ def sections(record: Record) -> Iterator[Section]:
         yield Section("Who infected whom", f"{text} There are too many to draw.", tables=tables)
         return
     height = float(np.clip(1.2 + len(parent) / 20, 2.6, 9))
-    caption = "Each case is joined to its likeliest infector. Fainter lines are less likely."
+    caption = (
+        "Each case is joined to its likeliest infector. Fainter lines are less likely: a case with "
+        "many is the best of many weak guesses, and need not have infected them all."
+    )
     box = (0.05, 0.55 / height, 0.9, 1 - 1.05 / height)
     picture = Plot(partial(transmission_tree, record), caption, (7.0, height), box)
     yield Section("Who infected whom", text, tables=tables, plots=[picture])

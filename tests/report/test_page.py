@@ -65,7 +65,7 @@ def test_periods_and_what_the_exact_method_knows(complete, tmp_path):
     )
     page, pictures = page_of(from_groups(groups), tmp_path)
     assert "From 1861-10-30: growing" in page and "From 1861-11-05: shrinking" in page
-    assert re.search(r"About\s20 of the", page) and f"{days - 1} people were still" in page
+    assert re.search(r"About\s20 of the", page) and f"infectious was {days - 1} (" in page
     assert any(all(period in text for period in periods) for text in pictures)
 
 
