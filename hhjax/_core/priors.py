@@ -203,3 +203,9 @@ def spell(thing: Any) -> str:
         names = sorted(name for name in fields if name[0] != "_" and name != "domain")
     inside = ", ".join(f"{name}={spell(fields[name])}" for name in names)
     return f"{type(thing).__name__}({inside})"
+
+
+def far_from_zero(values: np.ndarray) -> bool:
+    """A rate's prior holds where a covariate is 0. Far from the data, it pins that one's ratio."""
+    one_side = not np.nanmin(values) <= 0 <= np.nanmax(values)
+    return one_side and bool(abs(np.nanmean(values)) > 3 * np.nanstd(values) > 0)

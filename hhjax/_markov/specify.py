@@ -7,7 +7,7 @@ import numpy as np
 
 from hhjax._core.arguments import numbers
 from hhjax._core.parameters import PAPER_PRIOR
-from hhjax._core.priors import Prior, Unknowns, make_prior
+from hhjax._core.priors import Prior, Unknowns, far_from_zero, make_prior
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
 from hhjax._markov.models import LONGEST_DELAY, SEIR, SEPIR, SIR, Model, check_delay
@@ -118,10 +118,9 @@ def _delay(data: LineList, options: Mapping[str, Any]) -> Estimate | None:
 
 
 def far_covariates(data: LineList, estimated: Collection[str]) -> Iterator[str]:
-    """beta is the rate where every covariate is 0. Far from the data, its prior pins the ratio."""
     for name, values in data.covariates.items():
         mean, spread = values.mean(), values.std()
-        if f"rate_ratio[{name}]" in estimated and "=" not in name and abs(mean) > 5 * spread > 0:
+        if f"rate_ratio[{name}]" in estimated and "=" not in name and far_from_zero(values):
             yield (
                 f"{name!r} lies far from 0 (mean {mean:.4g}, sd {spread:.2g}). The prior is on "
                 "beta at 0, so it decides this rate ratio, whatever the data say. Subtract a usual "

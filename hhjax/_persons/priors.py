@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 import numpyro.distributions as dist
 
-from hhjax._core.priors import Prior, Unknowns, make_prior
+from hhjax._core.priors import Prior, Unknowns, far_from_zero, make_prior
 from hhjax._data.people import People
 from hhjax._data.wording import option
 from hhjax._errors import InputError
 from hhjax._persons.kinds import covariates
 from hhjax._persons.model import labels
-
-_FARTHEST = 3  # standard deviations from 0 to a number's mean
 
 
 def person_prior(people: People, unknowns: Unknowns, options: Mapping[str, Any]) -> Prior:
@@ -48,10 +46,9 @@ def _numbers(people: People) -> Iterator[tuple[str, str, np.ndarray]]:
 
 
 def _check_origin(row: str, name: str, values: np.ndarray) -> None:
-    """beta and community are the hazards at 0. Far from the data, their priors pin the ratio."""
-    mean, spread = np.nanmean(values), np.nanstd(values)
-    if np.nanmin(values) <= 0 <= np.nanmax(values) or not abs(mean) > _FARTHEST * spread > 0:
+    if not far_from_zero(values):
         return
+    mean, spread = np.nanmean(values), np.nanstd(values)
     usual = f"{round(mean, -int(np.floor(np.log10(spread)))):.12g}"
     remedy = f"Count from {usual} instead, with {option(row, f'{name}:linear={usual}')}."
     raise InputError(

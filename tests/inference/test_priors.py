@@ -7,7 +7,8 @@ from hhjax._markov.table import TABLE
 
 
 def prior(given, design="sampled", **options):
-    return make_prior(given, Unknowns(TABLE, design, without=["sigma"], **options))
+    without = ["sigma", "presymptomatic_period", "presymptomatic_infectivity"]
+    return make_prior(given, Unknowns(TABLE, design, without=without, **options))
 
 
 def terms(given, **options):

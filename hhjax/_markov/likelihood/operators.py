@@ -118,18 +118,25 @@ def _by_uniformisation(
 
     # Horner's rule, from the last term. Channels are kept apart: XLA is slow over a short axis.
     def term(done: jax.Array, carry: tuple) -> tuple:
-        x, first, log_weight = carry
+        x, first, total, log_weight = carry
         weight, change = jnp.exp(log_weight), day.integrate(x, infectious)
         own = take(first, period) if len(first) > 2 else jnp.where(period > 0, first[-1], first[0])
         change[0] = weight * clock * entries.initial.astype(weight.dtype) + entering * own
         after = [onward(y, y * staying + more * tick) for y, more in zip(x, change, strict=True)]
         first = first * (1 + day.growth / clock) + weight
-        return after, first, log_weight + jnp.log(jnp.maximum(last - done, 1) / clock)
+        return (
+            after,
+            first,
+            total + weight,
+            log_weight + jnp.log(jnp.maximum(last - done, 1) / clock),
+        )
 
     last = jnp.maximum(terms - 1, 0).astype(clock.dtype)
     log_weight = last * jnp.log(clock) - clock - jax.lax.lgamma(last + 1)
-    start = [jnp.zeros_like(leaving)] * day.channels, jnp.zeros_like(day.growth), log_weight
-    return jnp.stack(jax.lax.fori_loop(0, terms, term, start)[0], axis=1)
+    start = [jnp.zeros_like(leaving)] * day.channels, jnp.zeros_like(day.growth), 0 * last
+    x, _, total, _ = jax.lax.fori_loop(0, terms, term, (*start, log_weight))
+    # The weights add up to 1 but for the rounding of the first, which all of them share.
+    return jnp.stack(x, axis=1) / jnp.where(total > 0, total, 1)
 
 
 def _by_expm(day: _Day, households: Households, entries: Entries) -> jax.Array:
