@@ -32,7 +32,9 @@ def test_the_default_fit_is_one_such_model(own, fitted):
     np.testing.assert_allclose(own.posterior["R_star"], fitted.posterior["R_star"], rtol=1e-6)
     assert own.posterior.attrs["sampler"] == "importance"
     table = hhjax.compare({"own": own, "default": fitted})
-    np.testing.assert_allclose(table["difference"], 0, atol=1e-5)
+    np.testing.assert_allclose(*(x.log_likelihood["cases"] for x in (own, fitted)), atol=1e-7)
+    # Pareto smoothing magnifies rounding, through ties at the start of the tail.
+    np.testing.assert_allclose(table["difference"], 0, atol=1e-3)
 
 
 def test_a_site_with_a_usual_name_misleads_nothing(own, fitted, tmp_path):
