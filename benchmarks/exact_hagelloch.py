@@ -1,4 +1,4 @@
-"""The whole measles outbreak in Hagelloch, 1861: python -m benchmarks.exact_hagelloch
+"""The whole measles outbreak in Hagelloch, 1861: python -m benchmarks.exact_hagelloch [DRAWS]
 
 It must pass its diagnostics in 5 CPU minutes. Its infectors are set against those in the file.
 """
@@ -50,7 +50,7 @@ def main():
         prior={"latent_period": "10+-2", "infectious_period": "8+-2"},
         progress=False,
         population_households=len(data.size),
-        draws=700,
+        draws=int(sys.argv[1]) if len(sys.argv) > 1 else 1000,
     )
     seconds, record = time.process_time(), record_of(result)
     RUNS.mkdir(exist_ok=True)

@@ -20,7 +20,7 @@ STUDIES = {
     "UK": "uk_covid_2020.csv --design sampled --follow-up-days 28 --after-follow-up ignore "
     "--model seir --estimate community",
     "Hagelloch": "hagelloch_measles_1861.csv --until 1861-11-21 --model seir --latent-stages 2 "
-    "--prior latent_period=10+-2 --population-households 56",
+    "--prior latent_period=10+-2 --population-households 56 --method corrected",
     "Vo'": "vo_covid_2020.csv --undated ignore --model seir --alpha-changes 2020-02-24",
 }
 
