@@ -202,7 +202,9 @@ def draw_hidden(fit: Likelihood, models: Model) -> Hidden:
     def draw(parts: Parts, rng: np.random.Generator) -> tuple:
         # In the households seen, whole numbers with the right mean and variance.
         mean, variance = _bounded(np.asarray(parts.hidden)).transpose(1, 2, 0)
-        infected, ill = np.floor(_gamma(mean, variance, rng) + rng.random(mean.shape))
+        known = np.array([[data.undated.sum()], [0]])  # found by testing
+        beyond = _gamma(_bounded(mean - known), variance, rng)
+        infected, ill = known + np.floor(beyond + rng.random(mean.shape))
         counts, latent = _unseen(fit, parts, _EVER, rng)
         unseen = np.tensordot(counts, packed.unseen.people)
         members = counts.sum(2) @ packed.households.size

@@ -133,6 +133,16 @@ def test_a_large_outbreak_is_predicted_with_what_it_hides(model):
 
 
 @slow
+def test_infections_found_by_testing_are_all_counted():
+    model = hhjax.SEIR(0.5, 0.6, 0.4, 1.0, imports=2.0, detection=0.5)
+    data = hhjax.simulate(model, SIZES, seed=3, days=10, tested=True)
+    fit = Likelihood(FAMILY, model, data, How("corrected"))
+    beyond = draw_hidden(fit, repeated(model, 64)).infections - data.people.infected.sum()
+    assert data.people.infected.sum() > len(data.case_day) + data.undated.sum()
+    assert beyond.min() >= 0 and beyond.max() > 0
+
+
+@slow
 def test_observe_draws_and_scores_histories_with_late_reports():
     model = hhjax.SIR(0.6, 0.9, 0.3, detection=0.7, reporting_delay=[0, 0.5, 0.5])
     data = hhjax.simulate(model, SIZES, seed=1, households=30, min_households=30)
