@@ -76,7 +76,7 @@ def sample_exact(
     """
     if kernel not in _KERNELS:
         raise InputError(f'kernel is {kernel!r}; give "tree" or "paper".')
-    structure: tuple[Any, ...] = (None, 1, ())
+    structure: tuple[Any, Any, Any] = (None, 1, ())
     if shape is not None:
         structure = (shape.latent_stages or None, shape.infectious_stages, shape.change_days)
     with jax.enable_x64(True):
@@ -108,7 +108,7 @@ def sample_exact(
             chunk=max(_CHUNK_WORK // work, 1),
             keep=lambda records: (records[0], records[1][:, 1 : data.days + 1], records[2]),
             progress=progress,
-            checkpoint=checkpoint and Checkpoint(Path(checkpoint), run, _in_format_1),
+            checkpoint=Checkpoint(Path(checkpoint), run, _in_format_1) if checkpoint else None,
         )
         kept = _kept(kernel, finished, target, plan, draws)
 
@@ -117,7 +117,7 @@ def sample_exact(
     values["beta_over_gamma"] = values["beta"] / values["gamma"]
     for rate, period in ("gamma", "infectious_period"), ("sigma", "latent_period"):
         values |= {period: 1 / values[rate]} if rate in values else {}
-    at_home = sum(np.asarray(chain.at_home) for chain in finished) / (chains * draws)
+    at_home = np.sum([chain.at_home for chain in finished], axis=0) / (chains * draws)
     info = jax.tree.map(lambda *totals: sum(map(np.asarray, totals)), *(c.info for c in finished))
     stats = _acceptance(info, chains * draws * plan.thin)
     latent = hidden.latent_group(data, target, kept, at_home, infectious, waiting, seed)

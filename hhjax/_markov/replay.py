@@ -110,7 +110,7 @@ def _later_onsets(
     """Each household's epidemic from its first onset, a case at a time."""
     draws = len(models.gamma)
     pair = models.beta[:, None] / np.maximum(data.size - 1, 1) ** models.size_exponent[:, None]
-    for name, ratio in models.rate_ratios.items():
+    for name, ratio in (models.rate_ratios or {}).items():
         pair *= ratio[:, None] ** data.covariates[name]
     counts = np.zeros(pair.shape, np.int32)
     contacts = _Contacts(*(x[contacts.home < len(data.size)] for x in contacts))

@@ -52,7 +52,7 @@ def _general(seed: Array, values: Array, state: Any, target: GeneralTarget) -> R
     waits, stages = target.latent_stages, target.infectious_stages
     rates = density.rates_at(target.prior.point(target.prior.logs_of(state.position)), target)
     # The stages of a period of known length change at uniform times within it.
-    changes = [*_random.uniform(seeds[0], stages - 1, target.slots), 1.0]
+    changes: list[Any] = [*_random.uniform(seeds[0], stages - 1, target.slots), 1.0]
     age = (target.end - hidden.onset) / (hidden.recovery - hidden.onset)
     ill = waits + 1 + sum(1 * (change < age) for change in changes)
     stage, unseen = jnp.zeros(target.people, int), jnp.zeros(0)
@@ -60,7 +60,7 @@ def _general(seed: Array, values: Array, state: Any, target: GeneralTarget) -> R
         busy = grid.infectious(hidden.onset, hidden.recovery, target)
         hazard = density.pressure(busy, rates, target)
         # Infection before each of these times would mean one more stage reached by T.
-        parts = [0.0, 1.0, *_random.uniform(seeds[1], waits - 1, target.people)]
+        parts: list[Any] = [0.0, 1.0, *_random.uniform(seeds[1], waits - 1, target.people)]
         times = jnp.stack([hidden.infection + x * (target.end - hidden.infection) for x in parts])
         met = lax.map(
             lambda x: density.escaped(hidden._replace(infection=x), hazard, rates, target), times

@@ -99,7 +99,8 @@ def _pair_costs(hidden: Hidden, rates: Rates, target: GeneralTarget) -> Array:
     """[pairs] the hazard escaped at home, less what the grid counts as if they lived apart."""
     pair, weight = at(jnp.exp(rates.log_pair), target.source), at(target.weight, target.source)
     overlaps = _overlaps(hidden, target)
-    return sum((pair - target.share * weight * rates.alpha[p]) * x for p, x in enumerate(overlaps))
+    costs = ((pair - target.share * weight * rates.alpha[p]) * x for p, x in enumerate(overlaps))
+    return sum(costs, jnp.zeros(()))
 
 
 def pressure(busy: Array, rates: Rates, target: GeneralTarget) -> Array:

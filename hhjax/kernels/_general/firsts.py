@@ -71,7 +71,7 @@ def _incubating(busy: Array, hazard: Array, rates: Rates, target: GeneralTarget)
     ahead = stage[:, None] - stage
     moves = _in_stages(jnp.asarray(spans / target.bins), rates, target).T
     moves = apart(moves[:, np.maximum(ahead, 0)] * (ahead >= 0))
-    for move, span in zip(moves, spans, strict=True):
+    for move, span in zip(moves, spans.tolist(), strict=True):
         earlier = jnp.pad(table[:, :-span], ((0, 0), (span, 0)))
         table = apart(table + (move[:, :, None] * earlier).sum(1))
     return table
@@ -108,7 +108,7 @@ def draw(
         lower = jnp.maximum(node - step, 0)
         return jnp.where(_intensity(table, lower, hidden, rates, target) < goal, node, lower), None
 
-    steps = 2 ** np.arange(len(busy).bit_length(), dtype=np.int32)[::-1]
+    steps = 2 ** jnp.arange(len(busy).bit_length(), dtype=jnp.int32)[::-1]
     chosen = jnp.maximum(lax.scan(descend, node, steps)[0] - 1, 0)
 
     # A bin's infectious cases lie between the first that lasts so long and the last of its day.

@@ -132,7 +132,8 @@ def _housemates(
     fastest = jnp.zeros(target.slots).at[case].max(speed)
     won = jnp.where(speed == at(fastest, case), jnp.arange(len(source), dtype=jnp.int32), 0)
     pair = jnp.zeros(target.slots, jnp.int32).at[case].max(won)
-    return *apart((at(source, pair), at(time, pair))), jnp.zeros(target.slots).at[case].add(weight)
+    source, time = apart((at(source, pair), at(time, pair)))
+    return source, time, jnp.zeros(target.slots).at[case].add(weight)
 
 
 def choose(

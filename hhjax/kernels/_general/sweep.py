@@ -104,11 +104,11 @@ def _propose(
         return point, moved, summed, offset
 
     def rescale() -> tuple[Array, Hidden, Array, Array]:
-        *moved, offset = periods.rescale(seed, heading, move == _TRADE, *place[:3], target)
+        there, moved, offset = periods.rescale(seed, heading, move == _TRADE, *place[:3], target)
         if target.latent_stages:  # the way back must sum out the same cases
-            smooth = firsts.smooth(density.rates_at(moved[0], target), target)
+            smooth = firsts.smooth(density.rates_at(there, target), target)
             offset = jnp.where(smooth == firsts.smooth(now, target), offset, -jnp.inf)
-        return moved[0], moved[1], summed, offset
+        return there, moved, summed, offset
 
     def put_back() -> tuple[Array, Hidden, Array, Array]:
         whole = firsts.draw(seed, hidden, summed, place.summary.busy, now, target)
