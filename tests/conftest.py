@@ -21,6 +21,12 @@ jax.config.update(
 )
 
 
+@pytest.fixture(autouse=True)
+def _optimised_where_it_pays(request):
+    marks = {mark.name for mark in request.node.iter_markers()}
+    jax.config.update("jax_disable_most_optimizations", not marks & {"slow", "optimised"})
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference data, which is not part of the project."""

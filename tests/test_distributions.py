@@ -26,6 +26,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.optimised
 def test_sampler_and_density_agree(name):
     distribution, n = CASES[name](), 4000
     drawn = np.asarray(distribution.sample(jax.random.key(0), (n,)))

@@ -51,6 +51,7 @@ def test_metropolis_matches_quadrature(outbreak, grid):
     assert_matches(hhjax.fit(outbreak, method="bpa", sampler="metropolis", draws=500), grid)
 
 
+@pytest.mark.slow
 def test_it_falls_back_to_nuts_and_says_so(outbreak, grid, monkeypatch):
     def fail(*_, **__):
         raise Unreliable("its Pareto k was 1.20")

@@ -111,6 +111,7 @@ def test_imports_on_the_first_day_add_clusters_to_the_seeds():
     assert found == pytest.approx(2 * np.log(1.5) - 1.5 - special.gammaln(3))
 
 
+@pytest.mark.optimised
 def test_neutral_values_between_households():
     data = hhjax.simulate(hhjax.SIR(0.4, 0.4, 0.3), 2, seed=6, households=40, min_households=40)
     plain = float(hhjax.corrected_log_likelihood(hhjax.SIR(0.4, 0.5, 0.3), data))

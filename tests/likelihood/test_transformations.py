@@ -28,6 +28,7 @@ def check_gradient(function, points):
         ), point
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     "likelihood",
     [
