@@ -28,8 +28,8 @@ def forecast(
 ) -> pd.DataFrame:
     """New cases and newly infected households on the days after the data end.
 
-    Each path takes parameters from the posterior, and each household's hidden state given its
-    onsets. The last alpha holds. An exact fit starts from its own hidden states and uses up a known
+    Each path takes parameters from the posterior, and each household's hidden state given all the
+    data. The last alpha holds. An exact fit starts from its own hidden states and uses up a known
     population; for any other, susceptible households never run out.
 
     Args:

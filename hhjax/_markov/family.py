@@ -143,7 +143,8 @@ class Markov(Family):
         if prior is None:
             census = route.population_census(data, *population)
             return Route(self.how(data.design, method, None).method, check_sampler(sampler), census)
-        return route.choose_route(data, shape, prior, method, sampler, *population)
+        way = route.choose_route(data, shape, prior, method, sampler, *population)
+        return way.because(sensitivity.FLAT) if sensitivity.is_flat(data, prior) else way
 
     def size_class(self, fit: Likelihood) -> Hashable:
         exactly = (fit.sizes.get(name) for name in ("days", "terms", "contour"))
@@ -199,6 +200,8 @@ class Markov(Family):
                 "The paper's approximation takes the number of unseen households as known, so its "
                 "intervals are too narrow. Use method='corrected' (--method corrected)."
             )
+        if sensitivity.FLAT in way.reason:
+            yield sensitivity.FLAT_WARNING
         late = fit.shape.reporting_delay
         if late is not None and closing_day(fit.data) < 2 * (len(late) - 1):
             yield (

@@ -3,10 +3,28 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpyro.distributions import Uniform
+
+from hhjax._core.priors import Prior, bounds
+from hhjax._data.linelist import LineList
+
+FLAT = "Detection has a flat prior, and nobody was tested."
+FLAT_WARNING = (
+    f"{FLAT} The intervals may then be too narrow: with 70% of cases detected, 90% intervals held "
+    "the truth in 68% to 80% of simulated outbreaks. Give detection a prior, such as "
+    "--prior detection=0.7+-0.1."
+)
 
 NAMES = {"detection": "detection", "beta": "beta", "R_star": "R*", "r": "r"} | {
     "infections": "infections so far"
 }
+
+
+def is_flat(data: LineList, prior: Prior) -> bool:
+    """The figures in `FLAT_WARNING` are from benchmarks/wrong_assumptions.py."""
+    term = prior.terms.get("detection")
+    untested = data.design == "complete" and not data.tested
+    return untested and isinstance(term, Uniform) and bounds(term) == (0, 1)
 
 
 def by_detection(draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

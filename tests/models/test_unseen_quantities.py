@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import hhjax
+from hhjax._fitting.job import prepare
 from hhjax._markov import thresholds
 from hhjax._markov.intervals import realised
 from hhjax._markov.reporting import estimate_delay
@@ -67,6 +68,15 @@ def test_a_delay_is_estimated_allowing_for_its_truncation():
     hazard = -np.log([each.chances[:2].sum() for each in found])
     stated = np.mean([each.error for each in found])
     assert stated == pytest.approx(hazard.std() / hazard.mean(), rel=0.3)
+
+
+@pytest.mark.parametrize(("prior", "warned"), [(None, True), ({"detection": (0.5, 0.9)}, False)])
+def test_a_flat_prior_on_detection_is_warned_of(prior, warned):
+    data = hhjax.LineList.from_counts([[1, 1, 2], [1, 1]], 3)
+    job = prepare(data, {"estimate": "detection", "prior": prior})
+    fit = job.problem.likelihood
+    found = " ".join(fit.family.findings(fit, job.route, job.settings))
+    assert ("Give detection a prior" in found) == warned
 
 
 def test_dates_of_report_survive_a_file_and_are_not_needed_for_complete_days():
