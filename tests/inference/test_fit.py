@@ -157,8 +157,7 @@ def test_a_depleted_population_takes_the_exact_route_with_the_same_layout(fitted
     assert {name: set(groups[name]) for name in usual} == {name: set(usual[name]) for name in usual}
     assert set(groups["latent"]) >= {"infected_at_home", "infectious"}
     assert result.posterior["alpha"].mean() > 1.1 * fitted.posterior["alpha"].mean()
-    with pytest.warns(hhjax.FitWarning, match="of the population's 100 households"):
-        hhjax.forecast(result, days=3)
+    assert hhjax.forecast(result, days=30)["households_upper"].max() <= 100 - len(outbreak.size)
 
 
 @pytest.mark.parametrize(
