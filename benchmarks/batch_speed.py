@@ -1,12 +1,12 @@
-"""`fit_many` against the first release: python -m benchmarks.batch_speed [OUTBREAKS]
+"""`fit_many` against the first release: python -m benchmarks.batch_speed [OUTBREAKS [stacked]]
 
-Each outbreak has 100 households and gets 1,000 draws. Compilation is included.
+Each outbreak has 100 households and gets 1,000 draws. Compilation is included. With "stacked" it is
+set against the path that an accelerator takes.
 """
 
-import json
 import sys
 
-from benchmarks.release import ROOT, both, python
+from benchmarks.release import ROOT, both, measured
 from benchmarks.study import table
 
 BATCH = """
@@ -25,10 +25,12 @@ print(time.process_time() - start)
 
 if __name__ == "__main__":
     outbreaks = sys.argv[1] if sys.argv[1:] else 200
-    now, then = both(BATCH, outbreaks)
-    stacked = json.loads(python(ROOT, "-c", BATCH, outbreaks, "stacked")[0])
-    rows = {"fit_many": now, "stacked, as on an accelerator": stacked, "0.1.0": then}
+    if "stacked" in sys.argv:
+        other, seconds = "stacked", [measured(ROOT, BATCH, outbreaks, *how) for how in ([], [1])]
+    else:
+        other, seconds = "0.1.0", both(BATCH, outbreaks)
+    rows = zip(("fit_many", other), seconds, strict=True)
     table(
-        [f"{outbreaks} outbreaks", "CPU s", "Times as fast as 0.1.0"],
-        [[name, f"{seconds:.0f}", f"{then / seconds:.2f}"] for name, seconds in rows.items()],
+        [f"{outbreaks} outbreaks", "CPU s", "Times as long"],
+        [[name, f"{each:.0f}", f"{each / seconds[0]:.2f}"] for name, each in rows],
     )

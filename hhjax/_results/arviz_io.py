@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from hhjax._errors import InputError
+
 # An `InferenceData` under ArviZ 0.x and an `xarray.DataTree` under 1.x.
 Result = Any
 
@@ -71,5 +73,10 @@ def leave_one_out(result: Result) -> tuple[np.ndarray, np.ndarray]:
     """Each observation's expected log predictive density by PSIS-LOO, and its Pareto k."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter")  # `compare` reports it
-        loo = _arviz().loo(result, pointwise=True)
+        try:
+            loo = _arviz().loo(result, pointwise=True)
+        except ValueError as error:
+            if "n_draws_tail" not in str(error):
+                raise
+            raise InputError("A fit has too few draws to be compared. Fit it with more.") from None
     return np.asarray(loo.loo_i if _is_old() else loo.elpd_i), np.asarray(loo.pareto_k)

@@ -95,5 +95,5 @@ def test_no_spread_between_households_has_a_value_and_a_gradient():
 
 def test_a_chain_too_large_is_refused_with_its_limit():
     model = hhjax.SEIR(0.3, 0.4, 0.3, 0.2, latent_stages=4, infectious_stages=4)
-    with pytest.raises(hhjax.InputError, match=r"limit is 25,000.*households of up to 7"):
+    with pytest.raises(hhjax.InputError, match=r"limit is 25,000.*households of up to 8"):
         hhjax.r_star(model, 20)
