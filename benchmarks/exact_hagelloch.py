@@ -50,7 +50,7 @@ def main():
         prior={"latent_period": "10+-2", "infectious_period": "8+-2"},
         progress=False,
         population_households=len(data.size),
-        draws=int(sys.argv[1]) if len(sys.argv) > 1 else 1000,
+        draws=int(sys.argv[1]) if len(sys.argv) > 1 else 1200,
     )
     seconds, record = time.process_time(), record_of(result)
     RUNS.mkdir(exist_ok=True)
