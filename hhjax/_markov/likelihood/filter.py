@@ -61,7 +61,7 @@ def _add(total: jax.Array, x: jax.Array, values: Any, source: Any, target: Any) 
 
 def backward(graph: Graph, chance: jax.Array) -> jax.Array:
     """[slots of all days] the chance, from each, of all that is still to be seen."""
-    end = jnp.pad(graph.ending.astype(chance.dtype), (len(chance) * len(graph.ending), 0))
+    end = jnp.pad(graph.ending.astype(chance.dtype), (len(graph.weight) * len(graph.ending), 0))
     return _spread(end, (chance, graph.to, graph.slot), reverse=True)
 
 

@@ -14,11 +14,14 @@ from hhjax._core.padding import Padding, pad
 from hhjax._core.ragged import runs, stack_by
 from hhjax._markov.likelihood.entries import ONE, ZERO
 
+_LINE = 1024  # edges
+
 
 class Graph(NamedTuple):
     """A day's first slots are the histories that begin on it. Slots are counted through all days.
 
-    Nodes that do the same share a step, and a cell is one transition of a step.
+    Nodes that do the same share a step, and a cell is one transition of a step. With no
+    calendar, a busy day's edges take several rows.
     """
 
     slot: Any  # [days, edges] that each leaves
@@ -84,7 +87,7 @@ def connect(
     step: np.ndarray,
     blocks: list[np.ndarray],
     weight: np.ndarray,
-    stride: int,
+    stride: int | None,
     padding: Padding,
 ) -> tuple[Graph, Callable[[Callable[[int], np.ndarray]], np.ndarray]]:
     """The graph, given each node's `step` among the `blocks` of entries, and a window's `stride`.
@@ -113,31 +116,36 @@ def connect(
     mixed = np.argsort(rank, kind="stable")
     of, rank = of[mixed], rank[mixed]
     cell = (np.cumsum(filled) - filled)[step[of]] + rank
-    where = day[of], stack_by(day[of], np.ones_like(of))
-    n_edges = padding.fine("edges", where[1].max(initial=0) + 1, 64)
+    line, place, lines = day[of], stack_by(day[of], np.ones_like(of)), days
+    n_edges = padding.fine("edges", place.max(initial=0) + 1, 64)
+    if stride is None and n_edges > _LINE:  # nothing is summed by day, so a busy one can wrap
+        each = -(-np.bincount(line, minlength=days) // _LINE)
+        line, place = (np.cumsum(each) - each)[line] + place // _LINE, place % _LINE
+        lines, n_edges = padding.fine("lines", each.sum(), days), _LINE
 
-    def laid(values: np.ndarray, places: int) -> np.ndarray:
-        array = np.tile(np.arange(n_edges, dtype=np.int32) % places, (days, 1))
-        array[where] = values
+    def laid(values: np.ndarray, filler: np.ndarray) -> np.ndarray:
+        array = np.array(np.broadcast_to(filler, (lines, n_edges)), np.int32)
+        array[line, place] = values
         return array
 
-    before = n_slots * np.arange(days, dtype=np.int32)[:, None]
-    leaves = laid(slot[of] + row[cell], n_slots) + before
-    enters = laid(slot[nodes.next[of]] + column[cell], n_slots) + before + n_slots
+    spare = np.arange(n_edges) % n_slots + n_slots * (np.arange(lines) % days)[:, None]
+    leaves = laid(n_slots * day[of] + slot[of] + row[cell], spare)
+    enters = laid(n_slots * (day[of] + 1) + slot[nodes.next[of]] + column[cell], spare + n_slots)
 
     def at_end(by_row: Callable[[int], np.ndarray]) -> np.ndarray:
         ends = np.concatenate([by_row(s) for s in step[day == days]])
         return pad(np.pad(ends, ((beginnings, 0), (0, 0))), n_slots)
 
     beginning = (day * beginnings + own)[begins]
-    window, place = np.divmod(beginning, stride * beginnings)
+    stride = stride or days
+    window, inside = np.divmod(beginning, stride * beginnings)
     rank = stack_by(window, np.ones_like(window))
     begun = np.full((days // stride, padding.fine("begun", rank.max() + 1, 64)), -1, np.int32)
-    begun[window, rank] = place
+    begun[window, rank] = inside
     graph = Graph(
         leaves,
         enters,
-        laid(cell + 1, 1),
+        laid(cell + 1, 0 * spare),
         entry.astype(np.int32),
         owner.astype(np.int32),
         scales,

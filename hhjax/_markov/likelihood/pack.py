@@ -154,7 +154,7 @@ def pack(
     example, history_of, onsets = _distinct(data, type_of)
     weight = np.bincount(history_of).astype(float)
     days = padding.fine("days", data.days, 8) if calendar is None else calendar.days
-    stride = days if calendar is None else calendar.windows[0]
+    stride = None if calendar is None else calendar.windows[0]
     kind, undated = type_of[example], _counts(model, data)[example]
     wide = worth_it(chains if data.design == "sampled" else [], kind, (onsets > 0).sum(1), undated)
     nodes, step, steps = _steps(model, data, example, onsets, type_of, period, days, wide)
@@ -223,5 +223,7 @@ def roomier(sizes: Mapping[str, int]) -> dict[str, int]:
         scale *= 2
     for name, share in ("edges", 1), ("slots", 1), ("beginnings", 8), ("begun", 1):
         floors[name] = max(sizes[name], scale // share)
+    if "lines" in sizes:
+        floors["lines"] = 1 << (sizes["lines"] + sizes["lines"] // 4).bit_length()
     floors["path"] = max(sizes["path"], 2048)
     return floors
