@@ -28,14 +28,8 @@ def check_gradient(function, points):
         ), point
 
 
-@pytest.mark.optimised
-@pytest.mark.parametrize(
-    "likelihood",
-    [
-        hhjax.bpa_log_likelihood,
-        pytest.param(hhjax.corrected_log_likelihood, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("likelihood", [hhjax.bpa_log_likelihood, hhjax.corrected_log_likelihood])
 def test_gradients_across_the_prior_for_sizes_1_to_20(likelihood):
     sizes = {n: 1 / n for n in range(1, 21)}
     data = hhjax.simulate(hhjax.SIR(0.4, 0.5, 0.3), sizes, seed=1, households=90, min_households=90)
