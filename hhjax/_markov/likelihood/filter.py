@@ -123,6 +123,7 @@ def covariance(
     slots, columns = len(graph.ending), jnp.arange(window)
     stride = len(moves) // len(graph.begun)
 
+    @jax.checkpoint  # or a gradient would keep a row for every edge of every day
     def retreat(ahead: jax.Array, today: tuple) -> tuple[jax.Array, tuple]:
         """`ahead` is [slots, window]: E[X on each later day | slot]."""
         column, (moves, first, leaving, slot, to, busy) = today
