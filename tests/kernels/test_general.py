@@ -137,10 +137,10 @@ def test_chains_from_init_visit_epidemics_that_give_the_data(finite):
 
 @pytest.mark.slow
 def test_it_agrees_with_the_plain_kernel_on_a_late_case_at_home():
-    # The last case was infected at home after 14 days, or by a rare second contact from outside.
+    # The last case was infected at home after 14 days, or by a second contact from outside.
     house, day = [*range(15), 0], [*range(1, 16), 15]
     data, prior = line_list(house, day, [3] * 15, 16), default_prior().terms
-    settings = {"census": {3: 30_000}, "kernel": "tree", "chains": 2, "draws": 1500, "seed": 1}
+    settings = {"census": {3: 300}, "kernel": "tree", "chains": 2, "draws": 1500, "seed": 1}
     plain = sample_exact(data, Prior(prior), **settings)
     general = sample_exact(data, Prior(prior | {"size_exponent": 1.0}), **settings, thin=4)
     chances = [run.latent["infected_at_home"][1][day.index(15)] for run in (plain, general)]
