@@ -19,7 +19,7 @@ plugins:
         python:
           options:
             docstring_style: google
-            docstring_options: {warnings: false}
+            docstring_options: {warnings: false, returns_multiple_items: false, returns_named_value: false}
             docstring_section_style: list
             heading_level: 2
             members: false
