@@ -71,7 +71,7 @@ def test_loops_of_any_length_differentiate_in_both_modes(numbers):
 def test_the_corrected_likelihood_and_its_gradient():
     both = jax.jit(jax.value_and_grad(lambda model: hhjax.corrected_log_likelihood(model, DATA)))
     equal = SCALAR.replace(beta=np.full_like(BETA, 0.4))
-    assert both(equal)[0] == pytest.approx(hhjax.corrected_log_likelihood(SCALAR, DATA), abs=1e-9)
+    assert abs(both(equal)[0] - hhjax.corrected_log_likelihood(SCALAR, DATA)) < 1e-9
     step = 1e-5 * BETA * np.random.default_rng(1).normal(size=len(BETA))
     up, down = (both(SCALAR.replace(beta=BETA + s * step))[0] for s in (1, -1))
     assert both(MODEL)[1].beta @ step == pytest.approx((up - down) / 2, rel=1e-5)
