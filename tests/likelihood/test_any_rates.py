@@ -74,7 +74,7 @@ def test_the_corrected_likelihood_and_its_gradient():
     assert abs(both(equal)[0] - hhjax.corrected_log_likelihood(SCALAR, DATA)) < 1e-9
     step = 1e-5 * BETA * np.random.default_rng(1).normal(size=len(BETA))
     up, down = (both(SCALAR.replace(beta=BETA + s * step))[0] for s in (1, -1))
-    assert both(MODEL)[1].beta @ step == pytest.approx((up - down) / 2, rel=1e-5)
+    assert both(MODEL)[1].beta @ step == pytest.approx(float(up - down) / 2, rel=1e-5)
 
 
 def test_a_wrong_number_of_betas_is_refused_or_gets_no_number():
