@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hhjax._core.padding import Padding, pad
+from hhjax._core.ragged import runs
 from hhjax._data.gaps import check_view
 from hhjax._data.linelist import LineList
 from hhjax._errors import InputError
@@ -98,9 +99,10 @@ def _steps(
     period: np.ndarray | None,
     days: int,
     wide: np.ndarray,
+    types: int,
 ) -> tuple[Nodes, np.ndarray, list[Step]]:
     """The graph's nodes, what each does as an index, and the distinct steps."""
-    counted, types = is_counted(model, data), type_of.max() + 1
+    counted = is_counted(model, data)
     hidden, last = _counts(model, data)[example], np.where(wide, 1, data.last_day[example])
     onsets = onsets * (onsets <= last[:, None])
     # Follow-ups are moved to end together, since what histories share is their ends.
@@ -126,8 +128,7 @@ def _steps(
     # Sorting one number a row is many times quicker than sorting rows.
     code = np.ravel_multi_index(tuple(table.T), tuple(table.max(0) + 1))
     _, row, step = np.unique(code, return_index=True, return_inverse=True)
-    each = len(types_in(data, model)[0].size)
-    return nodes, step, [Step(t + each * c, *rest) for t, c, *rest in table[row].tolist()]
+    return nodes, step, [Step(t + types * c, *rest) for t, c, *rest in table[row].tolist()]
 
 
 def pack(
@@ -157,7 +158,8 @@ def pack(
     stride = None if calendar is None else calendar.windows[0]
     kind, undated = type_of[example], _counts(model, data)[example]
     wide = worth_it(chains if data.design == "sampled" else [], kind, (onsets > 0).sum(1), undated)
-    nodes, step, steps = _steps(model, data, example, onsets, type_of, period, days, wide)
+    count = len(types.size)
+    nodes, step, steps = _steps(model, data, example, onsets, type_of, period, days, wide, count)
 
     first, opening = np.unique(step[: len(weight)], return_inverse=True)
     whole = [steps[s]._replace(more=0, undated=ANY) for s in first]
@@ -168,7 +170,7 @@ def pack(
     graph, at_end = connect(nodes, step, blocks[: len(steps)], weight, stride, padding)
     histories = len(graph.beginning)
     # A recruited household's first day is given: those who fall ill together often share a source.
-    kinds = pad(np.repeat(np.arange(len(rows)), np.diff(starts)), len(openings))
+    kinds = pad(runs(np.diff(starts))[0], len(openings))
     given = (kinds, pad(opening, histories)) if data.design == "sampled" else None
     apart, first_state = np.flatnonzero(wide), offsets(chains)
     daily = [np.bincount(onsets[h], minlength=data.last_day[example[h]] + 1)[1:] for h in apart]
